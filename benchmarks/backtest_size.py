@@ -18,7 +18,7 @@ from scipy.special import ndtri, stdtrit
 
 from tailrank.core.arrays import Floats
 from tailrank.core.backtests.battery import Check, battery
-from tailrank.core.backtests.evidence import LEVEL
+from tailrank.core.backtests.evidence import SIGNIFICANCE
 from tailrank.core.backtests.history import History
 from tailrank.core.backtests.monitor import ALARM, bets, log_processes
 from tailrank.core.backtests.nulls import Nulls
@@ -120,8 +120,8 @@ class Tally:
 
     def add(self, p_value: float | None, textbook: float | None = None) -> None:
         self.given += p_value is not None
-        self.rejected += p_value is not None and p_value <= LEVEL
-        self.textbook += textbook is not None and textbook <= LEVEL
+        self.rejected += p_value is not None and p_value <= SIGNIFICANCE
+        self.textbook += textbook is not None and textbook <= SIGNIFICANCE
 
 
 def measured(case: Case) -> list[Check]:

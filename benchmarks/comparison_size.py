@@ -93,8 +93,8 @@ def rejections(
         outcome = case.shocks(rng)
         errors = fixed or [0.4 * case.shocks(rng, case.persistence) for _ in range(FORECASTERS)]
         forecasts = {str(index): forecast(error) for index, error in enumerate(errors)}
-        tracks = {name: Scored(targets, definition.evaluate(values, outcome)) for name, values in forecasts.items()}
-        board = Scoreboard(times, horizons, tracks, tail_probability(definition.functional))
+        entrants = {name: Scored(targets, definition.evaluate(values, outcome)) for name, values in forecasts.items()}
+        board = Scoreboard(times, horizons, entrants, tail_probability(definition.functional))
         rounds = board.rounds(targets)
         (pair,), warnings = compare_pairs(board, [("0", "1")])
         found["Diebold–Mariano"].append((rejects(pair.p_value), bool(warnings)))

@@ -9,7 +9,7 @@ from benchmarks.harness import Row, compare, show
 from tailrank import Definition
 from tailrank.core.arrays import Floats
 from tailrank.core.comparison.bootstrap import REPLICATIONS, default_block
-from tailrank.core.comparison.confidence_set import LEVEL, confidence_set_p_values
+from tailrank.core.comparison.confidence_set import SIGNIFICANCE, confidence_set_p_values
 from tailrank.core.comparison.murphy import murphy_curves, scorers_of
 
 
@@ -41,7 +41,7 @@ def confidence_set_row() -> Row:
     scores = np.random.default_rng(1).chisquare(2, (days, models)) + np.linspace(0, 0.3, models)
 
     def theirs() -> Floats:
-        reference = MCS(scores, LEVEL, reps=REPLICATIONS, block_size=default_block(days), seed=1)
+        reference = MCS(scores, SIGNIFICANCE, reps=REPLICATIONS, block_size=default_block(days), seed=1)
         reference.compute()
         return np.asarray(reference.pvalues.sort_index()["Pvalue"])
 

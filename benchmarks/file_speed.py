@@ -11,11 +11,11 @@ import pyarrow.csv
 from benchmarks.harness import Row, compare, show
 from tailrank.core.arrays import Floats
 from tailrank.core.definition import Definition
+from tailrank.ingest.files import FileOptions, read_file
+from tailrank.ingest.layout import Layout
+from tailrank.ingest.reader import TableReader
+from tailrank.ingest.times import TimeType
 from tailrank.settings import Limits
-from tailrank.tables.files import FileOptions, read_file
-from tailrank.tables.layout import Layout
-from tailrank.tables.reader import TableReader
-from tailrank.tables.times import TimeType
 
 SERIES, DAYS = 100, 2000
 FUNCTIONAL = Definition.parse({"type": "var_es", "level": 0.025}, None, "pnl").functional

@@ -17,10 +17,10 @@ import uvicorn
 from fastapi import FastAPI
 
 from tailrank import logs, web
+from tailrank.api.admission.connections import BoundedConnection
 from tailrank.api.app import create_app
-from tailrank.api.connections import BoundedConnection
 from tailrank.api.metrics import SHARED_FOLDER
-from tailrank.competitions.keys import issue_first_admin
+from tailrank.auth.keys import issue_first_admin
 from tailrank.core.errors import TailrankError
 from tailrank.settings import Settings, misspelt_variables
 from tailrank.store.database import Database

@@ -6,8 +6,8 @@ from datetime import date
 
 import pytest
 
+from tests.ingest.files.reading import as_parquet, as_xlsx
 from tests.support.api import VAR_ES, codes, ok, refused
-from tests.tables.files.reading import as_parquet, as_xlsx
 
 CSV = {"Accept": "text/csv"}
 NAMES = [

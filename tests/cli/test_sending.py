@@ -4,7 +4,7 @@ from dataclasses import fields
 import pytest
 
 from tailrank.cli.flags import FileFlags
-from tailrank.tables.files import FileOptions
+from tailrank.ingest.files import FileOptions
 from tests.support.api import VAR_ES
 from tests.support.clients import create
 from tests.support.proxy import DROP_ANSWER

@@ -9,7 +9,7 @@ import pytest
 from tailrank import TailrankError
 from tailrank.client import ApiError, Client, Leaderboard, NoAnswer, Receipt, competition
 from tailrank.client.shapes import Entry, Upload
-from tailrank.tables.files import FileOptions
+from tailrank.ingest.files import FileOptions
 from tests.support.api import VAR
 from tests.support.clients import create
 from tests.support.proxy import problem

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tailrank import Definition, TailrankError
-from tailrank.core.consistency.verdict import judge_consistency
+from tailrank.core.consistency.judgement import judge_consistency
 from tests.core.definitions import EVERY_DEFINITION, EVERY_FUNCTIONAL, distribution_for, expected_score
 from tests.core.formulas import exact_score
 

@@ -9,7 +9,7 @@ import pytest
 
 from tailrank import Definition
 from tailrank.maintenance.opening import existing
-from tailrank.maintenance.scores import wrong_scores
+from tailrank.maintenance.score_checks import wrong_scores
 from tailrank.maintenance.verification import verify
 from tailrank.store import versions
 from tests.core.definitions import EVERY_DEFINITION, rows_for

@@ -4,10 +4,10 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from tailrank.competitions.callers import OPERATOR, Caller, hash_key
+from tailrank.auth import passes
+from tailrank.auth.callers import OPERATOR, Caller, hash_key
 from tailrank.store import keys
 from tailrank.store.database import Database
-from tailrank.web import passes
 from tests.support.api import ok, refused
 from tests.support.servers import ADMIN_KEY
 from tests.web.contests import constant_vars

@@ -11,16 +11,16 @@ from fastapi.params import ParamTypes
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from tailrank.api.replay import JOB_KEY
-from tailrank.competitions import callers
-from tailrank.competitions.callers import ORGANISERS, SUBMITTERS, Caller, Role
-from tailrank.competitions.competition import Competition
-from tailrank.competitions.paging import decode_cursor
-from tailrank.competitions.selection import Selection
+from tailrank.auth import callers
+from tailrank.auth.callers import ORGANISERS, SUBMITTERS, Caller, Role
+from tailrank.competitions.model.competition import Competition
+from tailrank.competitions.reading.selection import Selection
+from tailrank.competitions.reading.views import View, open_view
 from tailrank.competitions.service import Service
-from tailrank.competitions.views import View, open_view
 from tailrank.core.errors import TailrankError, shown
-from tailrank.errors import Unauthorized
 from tailrank.jobs.board import owner
+from tailrank.paging import decode_cursor
+from tailrank.refusals import Unauthorized
 from tailrank.store.session import Session
 
 Credentials = Annotated[HTTPAuthorizationCredentials | None, Depends(HTTPBearer(auto_error=False, scheme_name="key"))]

@@ -10,12 +10,12 @@ from fastapi_offline import FastAPIOffline
 
 from tailrank import __version__
 from tailrank.api import openapi, problems
-from tailrank.api.capacity import Capacity
+from tailrank.api.admission.capacity import Capacity
+from tailrank.api.admission.metering import Metering
+from tailrank.api.admission.rates import Rates
 from tailrank.api.dispatch import dispatching
-from tailrank.api.metering import Metering
 from tailrank.api.metrics import Metrics
 from tailrank.api.observing import Observing
-from tailrank.api.rates import Rates
 from tailrank.api.replay import replay
 from tailrank.api.routes import routers
 from tailrank.competitions.service import Service

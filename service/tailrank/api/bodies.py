@@ -14,13 +14,13 @@ from fastapi import Depends, Request
 from pydantic import BaseModel, ValidationError
 
 from tailrank.api.access import service_of
-from tailrank.api.capacity import Capacity, overloaded
+from tailrank.api.admission.capacity import Capacity, overloaded
 from tailrank.api.problems import invalid_body
 from tailrank.api.replay import JOB_KEY
 from tailrank.core.errors import TailrankError, shown
-from tailrank.errors import Refusal, TooLarge, Unsupported
+from tailrank.ingest.documents import parse_json
+from tailrank.refusals import Refusal, TooLarge, Unsupported
 from tailrank.settings import Limits, Settings
-from tailrank.tables.documents import parse_json
 
 Model = TypeVar("Model", bound=BaseModel)
 

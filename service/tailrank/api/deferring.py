@@ -14,12 +14,12 @@ from tailrank.api.access import Access, CompetitionAccess
 from tailrank.api.bodies import RequestBody
 from tailrank.api.problems import Problem
 from tailrank.api.responses import respond
-from tailrank.competitions.callers import VISITOR
-from tailrank.competitions.selection import Selection
+from tailrank.auth.callers import VISITOR
+from tailrank.competitions.reading.selection import Selection
 from tailrank.core.errors import Notice
-from tailrank.errors import Unauthorized
 from tailrank.jobs.board import JobBoard
-from tailrank.store import queue
+from tailrank.refusals import Unauthorized
+from tailrank.store import procrastinate
 from tailrank.store.jobs import OPEN, JobRow, StoredRequest
 
 Status = Literal["queued", "running", "succeeded", "failed"]
@@ -91,6 +91,6 @@ def _advice(access: Access, job: JobRow) -> list[Notice]:
     if job.status != "queued" or access.service.database.is_sqlite:
         return []
     with access.service.database.reading() as session:
-        if queue.live_workers(session):
+        if procrastinate.live_workers(session):
             return []
     return [Notice("no_worker", "No worker is running. The job waits until the operator starts `tailrank worker`.")]

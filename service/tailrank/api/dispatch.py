@@ -12,9 +12,9 @@ from fastapi.routing import APIRoute
 from starlette.routing import BaseRoute
 
 from tailrank.api.access import Access
-from tailrank.api.capacity import Gate
+from tailrank.api.admission.capacity import Gate
+from tailrank.api.admission.metering import METER
 from tailrank.api.deferring import Job, defer, prefers_async
-from tailrank.api.metering import METER
 
 Endpoint = Callable[..., Any]
 

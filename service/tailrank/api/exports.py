@@ -8,8 +8,8 @@ from fastapi import Request, Response
 from fastapi.responses import StreamingResponse
 
 from tailrank.api.responses import cache_headers, is_fresh
-from tailrank.competitions.listings import Listing
-from tailrank.tables.files.writing import csv_header, csv_rows
+from tailrank.competitions.reading.listings import Listing
+from tailrank.ingest.files.csv_output import csv_header, csv_rows
 
 _WEIGHT = re.compile(r";\s*q=([01](?:\.\d*)?)", re.ASCII)
 

@@ -10,8 +10,8 @@ from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
 from tailrank import __version__
-from tailrank.errors import Unavailable
-from tailrank.store import jobs, queue
+from tailrank.refusals import Unavailable
+from tailrank.store import jobs, procrastinate
 from tailrank.store.database import Database
 
 SHARED_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
@@ -68,7 +68,7 @@ class _Stored(Collector):
     def _job_gauges(self) -> list[GaugeMetricFamily]:
         with self._database.reading() as session:
             counts, oldest = jobs.count_by_status(session), jobs.oldest_queued(session)
-            workers = None if self._database.is_sqlite else queue.live_workers(session)
+            workers = None if self._database.is_sqlite else procrastinate.live_workers(session)
         by_status = GaugeMetricFamily("tailrank_jobs", "Jobs that have not expired.", labels=["status"])
         for status in (*jobs.OPEN, "succeeded", "failed"):
             by_status.add_metric([status], counts.get(status, 0))

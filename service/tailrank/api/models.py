@@ -4,16 +4,16 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, WithJsonSchema
 
-from tailrank.competitions.selection import QueryModel
-from tailrank.competitions.terms import StrictModel
+from tailrank.competitions.model.terms import StrictModel
+from tailrank.competitions.reading.selection import QueryModel
 from tailrank.core.definition import Definition
 from tailrank.core.errors import TailrankError
 from tailrank.core.functionals import FUNCTIONALS
 from tailrank.core.parameters import schema_of
 from tailrank.core.scores.plain import PLAIN_ERRORS
+from tailrank.ingest.raw import json_table
+from tailrank.ingest.reader import TableReader
 from tailrank.settings import Limits
-from tailrank.tables.raw import json_table
-from tailrank.tables.reader import TableReader
 
 
 def _spec_schema(owners: list[Any], description: str) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from tailrank import logs
 from tailrank.api.access import KEY_ID
-from tailrank.api.metering import PROBES
+from tailrank.api.admission.metering import PROBES
 from tailrank.api.metrics import Metrics
 from tailrank.api.replay import JOB_KEY
 

@@ -13,7 +13,7 @@ from starlette.requests import ClientDisconnect
 from starlette.routing import compile_path
 
 from tailrank.core.errors import MAX_LISTED_FAULTS, Fault, Notice, TailrankError, shown
-from tailrank.tables.raw import pointer_to
+from tailrank.ingest.raw import pointer_to
 
 PROBLEM_JSON = "application/problem+json"
 

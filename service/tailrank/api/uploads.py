@@ -6,13 +6,13 @@ from typing import Literal
 from tailrank.api.access import CompetitionAccess
 from tailrank.api.bodies import RequestBody
 from tailrank.api.models import Table
-from tailrank.competitions.terms import StrictModel
+from tailrank.competitions.model.terms import StrictModel
 from tailrank.core.errors import TailrankError, shown
-from tailrank.errors import Unsupported
-from tailrank.tables.files import FileOptions, read_file
-from tailrank.tables.layout import Layout
-from tailrank.tables.names import require_name
-from tailrank.tables.raw import Coded, RawTable, json_table
+from tailrank.ingest.files import FileOptions, read_file
+from tailrank.ingest.layout import Layout
+from tailrank.ingest.names import require_name
+from tailrank.ingest.raw import Coded, RawTable, json_table
+from tailrank.refusals import Unsupported
 
 FILE_TYPES = (
     "text/csv",

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from tailrank.cli.findings import EXIT_CODES, RULES, Finding, overall
+from tailrank.cli.check_rules import EXIT_CODES, RULES, Finding, overall
 from tailrank.cli.flags import CompetitionId, Output, Selection, Server, grouped
 from tailrank.cli.output import Row, note, show
 from tailrank.core.errors import TailrankError

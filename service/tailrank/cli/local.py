@@ -5,14 +5,14 @@ from typing import Any
 import orjson
 from pydantic import ValidationError
 
-from tailrank.competitions.diagnostics import backtest_table
-from tailrank.competitions.samples import read_sample, score_sample
+from tailrank.analyses.diagnostics import backtest_table
+from tailrank.analyses.score import read_sample, score_sample
 from tailrank.core.definition import Definition, Order
 from tailrank.core.errors import TailrankError
+from tailrank.ingest.files import FileOptions, read_file
+from tailrank.ingest.layout import Layout
+from tailrank.ingest.reader import TableReader
 from tailrank.settings import Limits
-from tailrank.tables.files import FileOptions, read_file
-from tailrank.tables.layout import Layout
-from tailrank.tables.reader import TableReader
 
 
 def file_options(flags: dict[str, Any]) -> FileOptions:

@@ -138,8 +138,8 @@ def _report(answer: dict[str, Any], as_json: bool, line: str) -> None:
 
 
 def _read_settings(source: Source) -> dict[str, Any]:
+    from tailrank.ingest.documents import parse_json
     from tailrank.settings import Limits
-    from tailrank.tables.documents import parse_json
 
     try:
         document = parse_json(source.read(), Limits())

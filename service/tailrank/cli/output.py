@@ -137,7 +137,7 @@ def figure(value: Any) -> str:
 
 
 def _print_csv(columns: Sequence[str], rows: Sequence[Row]) -> None:
-    from tailrank.tables.files.labels import guarded
+    from tailrank.ingest.files.labels import guarded
 
     def cell(value: Any) -> Any:
         if isinstance(value, bool):

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from tailrank.cli.findings import EXIT_CODES, VERDICTS, overall
+from tailrank.cli.check_rules import EXIT_CODES, VERDICTS, overall
 from tailrank.cli.flags import DefinitionFlags, FileFlags, Output, grouped
 from tailrank.cli.output import REFUSED, Row, complain, figure, print_table, say, show, warn
 from tailrank.cli.sources import Source

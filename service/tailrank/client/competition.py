@@ -9,11 +9,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any, Literal, TypeAlias, Unpack, cast
 
-from tailrank.client.answers import Answers, segment
+from tailrank.client.conversion import plain, table_of
 from tailrank.client.errors import ApiError
+from tailrank.client.fetching import Answers, segment
 from tailrank.client.shapes import Change, Json, Leaderboard, Receipt, Rows, Selection, Time, Upload
 from tailrank.client.transport import Request, log
-from tailrank.client.values import plain, table_of
 
 Destination: TypeAlias = str | os.PathLike[str] | IO[bytes]
 Names: TypeAlias = str | Sequence[str] | None

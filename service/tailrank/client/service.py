@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import Any, Literal, Self, cast
 
-from tailrank.client.answers import Answers, segment
 from tailrank.client.competition import Competition
+from tailrank.client.conversion import Table, plain, table_of
+from tailrank.client.fetching import Answers, segment
 from tailrank.client.shapes import Json, Spec
 from tailrank.client.transport import Progress, Request, Transport
-from tailrank.client.values import Table, plain, table_of
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 

@@ -18,8 +18,8 @@ from typing import IO, Any, Self
 import httpx
 
 from tailrank import __version__
+from tailrank.client.conversion import plain, to_json
 from tailrank.client.errors import ApiError, NoAnswer
-from tailrank.client.values import plain, to_json
 from tailrank.core.errors import TailrankError
 
 Progress = Callable[[str, float, float | None], None]

@@ -1,1 +1,1 @@
-"""Use cases: write to a competition, look at it, rank and diagnose."""
+"""Competitions: what one is (`model`), how it changes (`writing`) and how it is looked at (`reading`)."""

@@ -1,6 +1,6 @@
 """What one process holds: its settings, its database and its cache."""
 
-from tailrank.competitions.cache import PanelCache
+from tailrank.competitions.reading.cache import PanelCache
 from tailrank.settings import Settings
 from tailrank.store.database import Database
 

@@ -31,7 +31,7 @@ class ParameterError(Exception):
 
 
 @dataclass(frozen=True)
-class Kind:
+class ParameterType:
     """`read` returns the clean value, or raises ValueError with the rule that was broken.
 
     A list longer than the schema's `maxItems` is refused unread, with the code `too_long`.
@@ -114,30 +114,30 @@ def _array_of(items: dict[str, Any], most: int = MAX_LEVELS) -> dict[str, Any]:
     return {"type": "array", "items": items, "minItems": 1, "maxItems": most}
 
 
-def choice(*options: str) -> Kind:
+def choice(*options: str) -> ParameterType:
     def read(value: Any) -> str:
         if not isinstance(value, str) or value not in options:
             raise ValueError(f"must be one of {', '.join(options)}, got {shown(value)}")
         return value
 
-    return Kind(read, {"type": "string", "enum": list(options)})
+    return ParameterType(read, {"type": "string", "enum": list(options)})
 
 
-NUMBER = Kind(_number, {"type": "number"})
-POSITIVE = Kind(_positive, {"type": "number", "exclusiveMinimum": 0})
-DEGREE = Kind(
+NUMBER = ParameterType(_number, {"type": "number"})
+POSITIVE = ParameterType(_positive, {"type": "number", "exclusiveMinimum": 0})
+DEGREE = ParameterType(
     _bounded(f"from -{MAX_DEGREE} to {MAX_DEGREE}", lambda degree: abs(degree) <= MAX_DEGREE),
     {"type": "number", "minimum": -MAX_DEGREE, "maximum": MAX_DEGREE},
 )
-LEVEL = Kind(lambda a: snap(_open_level(a)), {"type": "number", "exclusiveMinimum": 0, "exclusiveMaximum": 1})
-LEVELS = Kind(_rising(LEVEL.read), _array_of(LEVEL.schema))
-LEVELS_WITH_ENDS = Kind(_rising(_level_or_end), _array_of({"type": "number", "minimum": 0, "maximum": 1}))
-WEIGHTS = Kind(lambda weights: _list(weights, _positive), _array_of(POSITIVE.schema))
-KNOTS = Kind(_knots, _array_of(_array_of(NUMBER.schema, 2) | {"minItems": 2}, MAX_KNOTS), "too_many_knots")
-SLOPED_KNOTS = Kind(_sloped_knots, KNOTS.schema | {"minItems": 2}, KNOTS.too_long)
+LEVEL = ParameterType(lambda a: snap(_open_level(a)), {"type": "number", "exclusiveMinimum": 0, "exclusiveMaximum": 1})
+LEVELS = ParameterType(_rising(LEVEL.read), _array_of(LEVEL.schema))
+LEVELS_WITH_ENDS = ParameterType(_rising(_level_or_end), _array_of({"type": "number", "minimum": 0, "maximum": 1}))
+WEIGHTS = ParameterType(lambda weights: _list(weights, _positive), _array_of(POSITIVE.schema))
+KNOTS = ParameterType(_knots, _array_of(_array_of(NUMBER.schema, 2) | {"minItems": 2}, MAX_KNOTS), "too_many_knots")
+SLOPED_KNOTS = ParameterType(_sloped_knots, KNOTS.schema | {"minItems": 2}, KNOTS.too_long)
 
 
-def parameter(kind: Kind, description: str, default: Any = MISSING) -> Any:
+def parameter(kind: ParameterType, description: str, default: Any = MISSING) -> Any:
     """Declare a dataclass field that users set."""
     return dataclasses.field(default=default, metadata={"kind": kind, "description": description})
 

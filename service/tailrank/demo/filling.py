@@ -11,7 +11,7 @@ import httpx
 import numpy as np
 from arch.data import nasdaq, sp500
 
-from tailrank.competitions.keys import temporary_admin
+from tailrank.auth.keys import temporary_admin
 from tailrank.core.arrays import Floats
 from tailrank.core.errors import TailrankError
 from tailrank.demo.models import MODELS, WARM_UP, Tail, forecast

@@ -5,8 +5,8 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from tailrank.errors import Unavailable
 from tailrank.jobs.running import Runner
+from tailrank.refusals import Unavailable
 from tailrank.store import jobs
 
 logger = logging.getLogger(__name__)

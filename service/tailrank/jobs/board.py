@@ -7,11 +7,11 @@ from collections.abc import Callable, Mapping
 from datetime import UTC, datetime, timedelta
 from typing import ClassVar
 
-from tailrank.competitions.callers import OPERATOR, Caller, holder_of
+from tailrank.auth.callers import OPERATOR, Caller, holder_of
 from tailrank.competitions.service import Service
 from tailrank.core.errors import TailrankError, shown
-from tailrank.errors import Conflict, NotFound, Refusal, Unavailable
 from tailrank.jobs import queue
+from tailrank.refusals import Conflict, NotFound, Refusal, Unavailable
 from tailrank.store import jobs, keys
 from tailrank.store.jobs import JobRow, StoredRequest
 from tailrank.store.session import Session

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from tailrank import logs
 from tailrank.core.errors import TailrankError
 from tailrank.core.work import Meter
-from tailrank.errors import Refusal, Unavailable
 from tailrank.jobs.board import JobBoard
+from tailrank.refusals import Refusal, Unavailable
 from tailrank.store.jobs import JobRow, StoredRequest
 
 logger = logging.getLogger(__name__)

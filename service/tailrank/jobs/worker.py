@@ -9,11 +9,11 @@ import procrastinate
 import psycopg
 from procrastinate.exceptions import ConnectorException
 
-from tailrank.errors import Unavailable
 from tailrank.jobs.background import attending
 from tailrank.jobs.queue import QUEUE, TASK
 from tailrank.jobs.running import Runner
-from tailrank.store.queue import WORKER_SILENCE
+from tailrank.refusals import Unavailable
+from tailrank.store.procrastinate import WORKER_SILENCE
 
 logger = logging.getLogger(__name__)
 

@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime
 
-from tailrank.competitions.keys import issue_admin
+from tailrank.auth.keys import issue_admin
 from tailrank.store import keys
 from tailrank.store.database import Database
 from tailrank.store.migrate import check_schema

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from tailrank.core.errors import TailrankError
-from tailrank.errors import Conflict
 from tailrank.maintenance.opening import connected, file_of, readable
+from tailrank.refusals import Conflict
 from tailrank.store.database import Database
 from tailrank.store.migrate import migrate
 from tailrank.store.session import Session

@@ -10,7 +10,7 @@ from pathlib import Path
 import sqlalchemy as sa
 
 from tailrank.core.errors import TailrankError
-from tailrank.errors import NotFound, Unavailable
+from tailrank.refusals import NotFound, Unavailable
 from tailrank.settings import Settings
 from tailrank.store.database import Database
 from tailrank.store.migrate import check_schema, migrate

@@ -11,15 +11,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import orjson
 
-from tailrank.competitions import ledger
-from tailrank.competitions.terms import Terms
+from tailrank.competitions.model.terms import Terms
+from tailrank.competitions.writing import ledger
 from tailrank.core.definition import Definition
 from tailrank.core.errors import TailrankError, shown
-from tailrank.errors import NotFound
 from tailrank.maintenance.findings import Findings, Tampering, first_affected, named
-from tailrank.maintenance.log import UNREADABLE, Log, revision_rows
 from tailrank.maintenance.opening import readable
-from tailrank.maintenance.rows import RowCheck
+from tailrank.maintenance.revision_log import UNREADABLE, Log, revision_rows
+from tailrank.maintenance.row_checks import RowCheck
+from tailrank.refusals import NotFound
 from tailrank.store.competitions import CompetitionRow
 from tailrank.store.database import Database
 from tailrank.store.revisions import RevisionRow

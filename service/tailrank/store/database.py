@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import sqlalchemy as sa
 
 from tailrank.core.errors import TailrankError
-from tailrank.errors import Unavailable
+from tailrank.refusals import Unavailable
 from tailrank.store import postgres, sqlite
 from tailrank.store.session import Session
 

@@ -9,8 +9,8 @@ from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
 
-from tailrank.errors import Unavailable
-from tailrank.store import queue
+from tailrank.refusals import Unavailable
+from tailrank.store import procrastinate
 from tailrank.store.database import Database
 from tailrank.store.session import Session
 
@@ -31,7 +31,7 @@ def migrate(database: Database) -> None:
 
 def _upgrade(database: Database) -> None:
     with database.reading() as session:
-        if _version(session) == _known_versions()[0] and (database.is_sqlite or queue.is_current(session)):
+        if _version(session) == _known_versions()[0] and (database.is_sqlite or procrastinate.is_current(session)):
             return
     with database.writing() as session:
         session.lock("migration")
@@ -40,7 +40,7 @@ def _upgrade(database: Database) -> None:
         config.attributes["connection"] = session.connection
         command.upgrade(config, "head")
         if not database.is_sqlite:
-            queue.upgrade(session)
+            procrastinate.upgrade(session)
 
 
 def check_schema(session: Session) -> None:

@@ -3,7 +3,7 @@
 from fastapi import FastAPI
 
 from tailrank.web import assets, pages, report, sign_in
-from tailrank.web.errors import install_error_pages
+from tailrank.web.error_pages import install_error_pages
 
 
 def install(app: FastAPI) -> None:

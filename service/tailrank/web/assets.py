@@ -11,7 +11,7 @@ from importlib.resources import files
 from fastapi import APIRouter, Request, Response
 
 from tailrank.api.responses import is_fresh
-from tailrank.errors import NotFound
+from tailrank.refusals import NotFound
 
 PLOTLY, SCRIPT, STYLES, ICON = "plotly.min.js", "pages.js", "pages.css", "icon.svg"
 

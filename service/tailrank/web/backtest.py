@@ -3,13 +3,13 @@
 from dataclasses import dataclass, replace
 from functools import partial
 
-from tailrank.competitions.basel import basel
-from tailrank.competitions.diagnostics import diagnostics
-from tailrank.competitions.monitoring import monitor
-from tailrank.competitions.views import View
+from tailrank.analyses.basel import basel
+from tailrank.analyses.diagnostics import diagnostics
+from tailrank.analyses.monitor import monitor
+from tailrank.competitions.reading.views import View
 from tailrank.core.backtests.basel import WINDOW, DeskBacktest, var_levels
 from tailrank.core.backtests.diagnosis import SeriesBacktest
-from tailrank.core.backtests.evidence import LEVEL, Evidence
+from tailrank.core.backtests.evidence import SIGNIFICANCE, Evidence
 from tailrank.core.backtests.monitor import SeriesMonitor, bets
 from tailrank.web import backtest_charts
 from tailrank.web.charts import Chart
@@ -31,7 +31,7 @@ class Answer:
 
     @property
     def rejects(self) -> bool:
-        return self.evidence.p_value is not None and self.evidence.p_value <= LEVEL
+        return self.evidence.p_value is not None and self.evidence.p_value <= SIGNIFICANCE
 
 
 @dataclass(frozen=True, kw_only=True)

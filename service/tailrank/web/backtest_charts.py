@@ -14,7 +14,7 @@ from tailrank.core.backtests.monitor import ALARM, MonitorPath
 from tailrank.core.backtests.pit import PitChart
 from tailrank.core.components import Threshold
 from tailrank.core.contracts import Functional
-from tailrank.tables.times import TimeType
+from tailrank.ingest.times import TimeType
 from tailrank.web import formats
 from tailrank.web.charts import GREY, INK, RED, Band, Chart, Line, Pen, evenly, pen
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, TypeVar
 
 from tailrank.core.backtests.history import spread_rows
-from tailrank.tables.times import TimeType
+from tailrank.ingest.times import TimeType
 from tailrank.web import formats
 
 Item = TypeVar("Item")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailrank.competitions.views import View
+from tailrank.competitions.reading.views import View
 from tailrank.core.backtests.history import Moment
 
 

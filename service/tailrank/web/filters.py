@@ -6,8 +6,8 @@ from typing import Generic, TypeVar
 
 from pydantic import Field
 
-from tailrank.competitions.leaderboard import LeaderboardQuery
-from tailrank.competitions.views import View
+from tailrank.analyses.leaderboard import LeaderboardQuery
+from tailrank.competitions.reading.views import View
 from tailrank.store import streams
 
 Item = TypeVar("Item")

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailrank.competitions.panel import Track
-from tailrank.competitions.views import View
+from tailrank.competitions.reading.panel import Track
+from tailrank.competitions.reading.views import View
 from tailrank.core.arrays import Floats, Ints
 from tailrank.core.backtests.history import Moment
 from tailrank.core.components import Quantile, Threshold, Variance

@@ -10,17 +10,17 @@ from fastapi.responses import RedirectResponse
 from fastapi.routing import APIRoute
 
 from tailrank.api.access import CompetitionAccess
-from tailrank.competitions.administration import readable
-from tailrank.competitions.views import View
+from tailrank.competitions.reading.views import View
+from tailrank.competitions.writing.administration import readable
+from tailrank.web.addresses import Links, path_of, root_of
 from tailrank.web.backtest import backtest
-from tailrank.web.comparison import comparison
 from tailrank.web.extent import extent
 from tailrank.web.filters import BacktestQuery, OverviewQuery, Slice, choices, slice_of
-from tailrank.web.grid import Grid, Row, contestants, grid
-from tailrank.web.links import Links, path_of, root_of
 from tailrank.web.rendering import UNSTORED, page
 from tailrank.web.report import ReportQuery, report_response
 from tailrank.web.sections import Omitted
+from tailrank.web.standings import comparison
+from tailrank.web.verdict_grid import Grid, Row, contestants, grid
 from tailrank.web.visitors import CompetitionVisit, Visit
 
 _COMPETITIONS_ON_A_PAGE = 60

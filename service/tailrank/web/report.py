@@ -6,19 +6,19 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Response
 from fastapi.responses import HTMLResponse
 
+from tailrank.analyses.leaderboard import LeaderboardQuery
 from tailrank.api.access import CompetitionAccess, Reader
 from tailrank.api.responses import tagged
 from tailrank.api.routes import COMPETITION
-from tailrank.competitions.leaderboard import LeaderboardQuery
-from tailrank.competitions.views import View
+from tailrank.competitions.reading.views import View
 from tailrank.store import revisions
 from tailrank.web.assets import report_policy
 from tailrank.web.backtest import backtest
-from tailrank.web.comparison import comparison
 from tailrank.web.extent import extent
-from tailrank.web.grid import Grid, contestants, grid
 from tailrank.web.rendering import HTML, SAFETY_HEADERS, render
 from tailrank.web.sections import attempt
+from tailrank.web.standings import comparison
+from tailrank.web.verdict_grid import Grid, contestants, grid
 
 _MOST_IN_FULL = 8
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from tailrank.competitions.views import View
+from tailrank.competitions.reading.views import View
 from tailrank.core.errors import TailrankError
 
 Result = TypeVar("Result")

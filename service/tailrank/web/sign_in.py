@@ -9,10 +9,9 @@ from fastapi import APIRouter, Depends, Query, Request, Response
 from fastapi.responses import RedirectResponse
 
 from tailrank.api.access import count_request, service_of
-from tailrank.competitions import callers
-from tailrank.errors import Forbidden, TooLarge, Unauthorized
-from tailrank.web import passes
-from tailrank.web.links import root_of
+from tailrank.auth import callers, passes
+from tailrank.refusals import Forbidden, TooLarge, Unauthorized
+from tailrank.web.addresses import root_of
 from tailrank.web.rendering import UNSTORED, page
 from tailrank.web.visitors import COOKIE, Visit
 

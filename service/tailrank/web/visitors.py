@@ -5,8 +5,7 @@ from typing import Annotated
 from fastapi import Depends, Path, Request
 
 from tailrank.api.access import Access, CompetitionAccess, Credentials, check_query, count_request, service_of
-from tailrank.competitions import callers
-from tailrank.web import passes
+from tailrank.auth import callers, passes
 
 COOKIE = "tailrank_pass"
 

@@ -9,12 +9,12 @@ from tailrank.core.comparison.standings import standings
 
 
 def board_of(scores, *, series=1, horizon=1, tail=0.5):
-    tracks = {}
+    entrants = {}
     for name, listed in scores.items():
         values = np.array(listed, dtype=float)
         present = np.flatnonzero(~np.isnan(values))
-        tracks[name] = Scored(present, values[present])
-    return Scoreboard(np.arange(len(values)) // series, np.full(len(values), horizon), tracks, tail)
+        entrants[name] = Scored(present, values[present])
+    return Scoreboard(np.arange(len(values)) // series, np.full(len(values), horizon), entrants, tail)
 
 
 def rounds_of(n_targets, **layout):

@@ -144,7 +144,7 @@ def test_a_robust_ranking_prefers_the_steady_forecaster():
 def test_the_lead_over_time_sums_differences_on_the_overlap():
     board = board_of(GAPPY, series=2)
     paths = {
-        name: lead_over_time(board, board.tracks[name], board.tracks["late"]) for name in ("full", "late", "early")
+        name: lead_over_time(board, board.entrants[name], board.entrants["late"]) for name in ("full", "late", "early")
     }
     assert {name: (times.tolist(), sums.tolist()) for name, (times, sums) in paths.items()} == {
         "full": ([0, 1], [1, 10]),

@@ -3,18 +3,18 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Response
 from pydantic import Field
 
+from tailrank.analyses.basel import BaselPage, basel
+from tailrank.analyses.diagnostics import DiagnosticsPage, TableBacktest, backtest_table, diagnostics
+from tailrank.analyses.monitor import MonitorPage, monitor
+from tailrank.analyses.series_pages import CURSOR_TYPES, SeriesRange
 from tailrank.api.access import AnyKey, CompetitionAccess, Reader
 from tailrank.api.bodies import Body
 from tailrank.api.models import DefinitionBody, Order, Paging, Table, table_reader
 from tailrank.api.openapi import takes
 from tailrank.api.responses import respond, respond_tagged
 from tailrank.api.routes import COMPETITION
-from tailrank.competitions.basel import BaselPage, basel
-from tailrank.competitions.diagnostics import DiagnosticsPage, TableBacktest, backtest_table, diagnostics
-from tailrank.competitions.monitoring import MonitorPage, monitor
-from tailrank.competitions.selection import Selection
-from tailrank.competitions.series_pages import CURSOR_TYPES, SeriesRange
-from tailrank.competitions.views import View
+from tailrank.competitions.reading.selection import Selection
+from tailrank.competitions.reading.views import View
 from tailrank.core.backtests.history import DEFAULT_POINTS
 from tailrank.core.backtests.monitor import DEFAULT_WINDOW
 

@@ -2,12 +2,12 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 
+from tailrank.analyses.comparisons import ComparisonQuery, Comparisons, comparisons
+from tailrank.analyses.leaderboard import Leaderboard, LeaderboardQuery, leaderboard
+from tailrank.analyses.murphy import MurphyDiagram, MurphyQuery, murphy
 from tailrank.api.access import Reader
 from tailrank.api.responses import respond_tagged
 from tailrank.api.routes import COMPETITION
-from tailrank.competitions.comparisons import ComparisonQuery, Comparisons, comparisons
-from tailrank.competitions.leaderboard import Leaderboard, LeaderboardQuery, leaderboard
-from tailrank.competitions.murphy import MurphyDiagram, MurphyQuery, murphy
 
 router = APIRouter(prefix=COMPETITION, tags=["Analyses"])
 

@@ -10,15 +10,15 @@ from tailrank.api.models import DefinitionBody, Paging
 from tailrank.api.openapi import takes
 from tailrank.api.responses import respond, respond_tagged
 from tailrank.api.routes import COMPETITION
-from tailrank.api.writing import IDEMPOTENT, commit
-from tailrank.competitions import administration
-from tailrank.competitions.administration import CompetitionDescription, CompetitionPage
-from tailrank.competitions.competition import SLUG, Competition
-from tailrank.competitions.terms import Terms
+from tailrank.api.transactions import IDEMPOTENT, commit
+from tailrank.competitions.model.competition import SLUG, Competition
+from tailrank.competitions.model.terms import Terms
+from tailrank.competitions.writing import administration
+from tailrank.competitions.writing.administration import CompetitionDescription, CompetitionPage
 from tailrank.core.definition import Definition
 from tailrank.core.errors import TailrankError
+from tailrank.ingest.times import TimeType
 from tailrank.store.session import Session
-from tailrank.tables.times import TimeType
 
 router = APIRouter(tags=["Competitions"])
 

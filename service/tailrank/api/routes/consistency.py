@@ -5,7 +5,7 @@ from tailrank.api.bodies import Body
 from tailrank.api.models import DefinitionBody
 from tailrank.api.openapi import takes
 from tailrank.api.responses import respond
-from tailrank.core.consistency.verdict import Consistency, judge_consistency
+from tailrank.core.consistency.judgement import Consistency, judge_consistency
 
 router = APIRouter(tags=["Analyses"])
 

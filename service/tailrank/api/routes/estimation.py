@@ -16,11 +16,11 @@ from tailrank.core.estimation.allocation import Allocation, allocate
 from tailrank.core.estimation.estimates import Estimates, estimate, score_to_sweep
 from tailrank.core.estimation.regression import MAX_COVARIATES, Regression, regress
 from tailrank.core.parsing import parse_functional
-from tailrank.errors import TooLarge
+from tailrank.ingest.names import require_name
+from tailrank.ingest.raw import RawTable, check_size, json_table, pointer_to
+from tailrank.ingest.reader import TableReader
+from tailrank.refusals import TooLarge
 from tailrank.settings import Limits
-from tailrank.tables.names import require_name
-from tailrank.tables.raw import RawTable, check_size, json_table, pointer_to
-from tailrank.tables.reader import TableReader
 
 router = APIRouter(tags=["Analyses"])
 

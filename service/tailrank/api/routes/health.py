@@ -7,7 +7,7 @@ from fastapi.responses import PlainTextResponse
 
 from tailrank import __version__
 from tailrank.api.access import Credentials, admit_key, service_of
-from tailrank.competitions.callers import hash_key
+from tailrank.auth.callers import hash_key
 from tailrank.store.database import Database
 from tailrank.store.migrate import check_schema
 

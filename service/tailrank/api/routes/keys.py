@@ -10,9 +10,9 @@ from tailrank.api.bodies import Body
 from tailrank.api.models import Paging
 from tailrank.api.openapi import takes
 from tailrank.api.responses import respond
-from tailrank.api.writing import IDEMPOTENT, commit
-from tailrank.competitions import keys
-from tailrank.competitions.keys import Key, KeyPage, KeyRequest, NewKey
+from tailrank.api.transactions import IDEMPOTENT, commit
+from tailrank.auth import keys
+from tailrank.auth.keys import Key, KeyPage, KeyRequest, NewKey
 from tailrank.store.session import Session
 
 router = APIRouter(tags=["Keys"])

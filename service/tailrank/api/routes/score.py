@@ -1,11 +1,11 @@
 from fastapi import APIRouter, Response
 
+from tailrank.analyses.score import ScoredSample, read_sample, score_sample
 from tailrank.api.access import AnyKey
 from tailrank.api.bodies import Body
 from tailrank.api.models import DefinitionBody, Order, Table, table_reader
 from tailrank.api.openapi import takes
 from tailrank.api.responses import respond
-from tailrank.competitions.samples import ScoredSample, read_sample, score_sample
 
 router = APIRouter(tags=["Without storing"])
 

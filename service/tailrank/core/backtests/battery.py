@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from tailrank.core import work
-from tailrank.core.backtests import coverage, findings, pit, shortfall, transitions
+from tailrank.core.backtests import coverage, explanations, pit, shortfall, transitions
 from tailrank.core.backtests.duration import duration
 from tailrank.core.backtests.dynamic_quantile import dynamic_quantile
-from tailrank.core.backtests.evidence import LEVEL, Evidence
+from tailrank.core.backtests.evidence import SIGNIFICANCE, Evidence
 from tailrank.core.backtests.history import History
 from tailrank.core.backtests.identification import identification
 from tailrank.core.backtests.nulls import FINEST_SIMULATED
@@ -65,7 +65,7 @@ def _bonferroni(parts: list[Evidence]) -> Evidence:
         reason=worst.reason and f"In one of {len(parts)} interleaved sub-series: {worst.reason}",
     )
     simulated = worst.method in ("monte_carlo", "bootstrap")
-    if simulated and worst.p_value and worst.p_value <= FINEST_SIMULATED and len(parts) * worst.p_value > LEVEL:
+    if simulated and worst.p_value and worst.p_value <= FINEST_SIMULATED and len(parts) * worst.p_value > SIGNIFICANCE:
         return combined.withheld(
             f"One of {len(parts)} interleaved sub-series is as extreme as the simulation can show, and with so many "
             "that is not enough to decide. Suspect the forecasts, and see asymptotic_p_value."
@@ -81,15 +81,15 @@ def battery(functional: Functional) -> list[Check]:
     for part in functional.components:
         own: list[Check] = []
         if isinstance(part, LambdaQuantile):
-            own = [Check("davis", partial(coverage.davis, part), partial(findings.exception_count, part, False))]
+            own = [Check("davis", partial(coverage.davis, part), partial(explanations.exception_count, part, False))]
         elif isinstance(part, RangeMean):
-            own = [Check("range", partial(range_test, part), partial(findings.range_depth, part))]
+            own = [Check("range", partial(range_test, part), partial(explanations.range_depth, part))]
         elif isinstance(part, Shortfall) and not part.mean_weight:
             own = list(_shortfall_checks(part))
         checks += own
         tested += bool(own)
     # The Wald test is the weakest, so it decides only where a component has no test of its own.
-    bias = partial(findings.bias, functional) if tested < len(functional.components) else None
+    bias = partial(explanations.bias, functional) if tested < len(functional.components) else None
     return [*checks, Check("identification", partial(identification, functional), bias)]
 
 
@@ -99,8 +99,8 @@ def _quantile_checks(quantiles: tuple[Quantile, ...]) -> Iterator[Check]:
     for part in quantiles:
         own, primary = part.name if several else None, part is outermost
         count, clustering = (
-            partial(findings.exception_count, part, several),
-            partial(findings.clustering, part, several),
+            partial(explanations.exception_count, part, several),
+            partial(explanations.clustering, part, several),
         )
         yield Check("kupiec", partial(coverage.kupiec, part), count if primary else None, own)
         yield Check("independence", partial(transitions.independence, part), clustering if primary else None, own)
@@ -108,18 +108,18 @@ def _quantile_checks(quantiles: tuple[Quantile, ...]) -> Iterator[Check]:
         yield Check("duration", partial(duration, part), None, own)
         yield Check("dynamic_quantile", partial(dynamic_quantile, part), None, own)
     if several:
-        yield Check("multinomial", partial(coverage.multinomial, quantiles), partial(findings.cells, quantiles))
+        yield Check("multinomial", partial(coverage.multinomial, quantiles), partial(explanations.cells, quantiles))
 
 
 def _shortfall_checks(risk: Shortfall) -> Iterator[Check]:
-    yield Check("shortfall", partial(shortfall.shortfall, risk), partial(findings.understated, risk))
+    yield Check("shortfall", partial(shortfall.shortfall, risk), partial(explanations.understated, risk))
     if len(risk.quantiles) == 1:
         yield Check("exceedance_residuals", partial(shortfall.exceedance_residuals, risk))
         yield Check("acerbi_szekely", partial(shortfall.acerbi_szekely, risk))
 
 
 def _distribution_checks(upper: bool) -> Iterator[Check]:
-    yield Check("pit_uniformity", partial(pit.uniformity, upper), partial(findings.pit_shape, upper))
-    yield Check("pit_independence", partial(pit.independence, upper), findings.pit_dependence)
-    yield Check("berkowitz", partial(pit.berkowitz, upper), partial(findings.pit_normality, upper))
+    yield Check("pit_uniformity", partial(pit.uniformity, upper), partial(explanations.pit_shape, upper))
+    yield Check("pit_independence", partial(pit.independence, upper), explanations.pit_dependence)
+    yield Check("berkowitz", partial(pit.berkowitz, upper), partial(explanations.pit_normality, upper))
     yield Check("du_escanciano", partial(pit.du_escanciano, upper))

@@ -9,7 +9,7 @@ from tailrank.core.backtests import four_quantiles
 from tailrank.core.backtests.battery import Check, battery
 from tailrank.core.backtests.decomposition import ReliabilityCurve, ScoreDecomposition, decompose, recalibrations
 from tailrank.core.backtests.evidence import Evidence
-from tailrank.core.backtests.findings import expected_exceptions
+from tailrank.core.backtests.explanations import expected_exceptions
 from tailrank.core.backtests.history import DEFAULT_POINTS, POINT_COST, History
 from tailrank.core.backtests.identification import RunningCalibration, running_calibration
 from tailrank.core.backtests.pit import PitChart, pit_chart

@@ -7,7 +7,7 @@ from scipy.special import chdtrc
 
 Method = Literal["exact", "monte_carlo", "bootstrap", "asymptotic"]
 
-LEVEL = 0.05
+SIGNIFICANCE = 0.05
 
 
 @dataclass(frozen=True, kw_only=True)

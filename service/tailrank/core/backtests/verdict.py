@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from tailrank.core.backtests import findings
+from tailrank.core.backtests import explanations
 from tailrank.core.backtests.battery import Check
-from tailrank.core.backtests.evidence import LEVEL, Evidence
+from tailrank.core.backtests.evidence import SIGNIFICANCE, Evidence
 from tailrank.core.backtests.history import History
 from tailrank.core.comparison.holm import holm
 from tailrank.core.components import Threshold
@@ -33,7 +33,7 @@ def judge(functional: Functional, history: History, results: list[tuple[Check, E
         return Judgement("too_few_data", f"Too few data for a verdict. {primary[0][2].reason}", None, [])
     # A test that can't be computed still counts: whether it can depends on the outcomes.
     adjusted = holm([1.0 if evidence.p_value is None else evidence.p_value for _, _, evidence in primary])
-    failed = [entry for entry, p_value in zip(primary, adjusted, strict=True) if p_value <= LEVEL]
+    failed = [entry for entry, p_value in zip(primary, adjusted, strict=True) if p_value <= SIGNIFICANCE]
     if not failed:
         untested = [check.label for check, _, evidence in primary if evidence.p_value is None]
         return Judgement("pass", _passing(functional, history, untested), float(adjusted.min()), [])
@@ -47,10 +47,10 @@ def _passing(functional: Functional, history: History, untested: list[str]) -> s
     summary = f"No primary test rejects the forecasts over {len(history):,} days."
     thresholds = functional.components_of(Threshold)
     if len(thresholds) == 1:
-        summary += f" Exceptions: {findings.tally(thresholds[0], history)}."
+        summary += f" Exceptions: {explanations.tally(thresholds[0], history)}."
     if untested:
         summary += f" Not tested: {', '.join(untested)}."
-    expected = [findings.expected_exceptions(threshold, history) for threshold in thresholds]
+    expected = [explanations.expected_exceptions(threshold, history) for threshold in thresholds]
     if expected and max(min(count, len(history) - count) for count in expected) < _FEW_EXCEPTIONS * history.overlap:
         summary += " So short a history says little about so rare an event."
     return summary

@@ -66,7 +66,7 @@ class Cautions:
     def add_confidence_set(self, p_values: list[float], rounds: Rounds) -> None:
         if min(p_values) < 1:
             self.add_sample(rounds)
-        narrowly_out = sum(CLEAR_P_VALUE <= p_value < confidence_set.LEVEL for p_value in p_values)
+        narrowly_out = sum(CLEAR_P_VALUE <= p_value < confidence_set.SIGNIFICANCE for p_value in p_values)
         if narrowly_out:
             who = "One forecaster is" if narrowly_out == 1 else f"{narrowly_out} forecasters are"
             self.details["narrowly_excluded"] = (

@@ -7,13 +7,13 @@ from tailrank.core.arrays import Floats
 from tailrank.core.comparison.bootstrap import REPLICATIONS, resampled_deviations, studentised
 from tailrank.core.comparison.scoreboard import ROUNDING
 
-LEVEL = 0.10
+SIGNIFICANCE = 0.10
 # The work grows with the square of this, and a larger field still deserves its ranks.
 MOST_MODELS = 1000
 
 
 def confidence_set_p_values(scores: Floats, block: int, replications: int = REPLICATIONS) -> Floats:
-    """A p-value per column of `scores`, which has a row per time. The set holds those at `LEVEL` or above."""
+    """A p-value per column of `scores`, which has a row per time. The set holds those at `SIGNIFICANCE` or above."""
     models = scores.shape[1]
     work.charge(replications * models**2, f"a confidence set of {models:,} forecasters")
     by_mean = np.argsort(scores.mean(axis=0), kind="stable")

@@ -12,7 +12,7 @@ from tailrank.core.comparison.scoreboard import ROUNDING, Rounds
 
 Zone = Literal["green", "yellow", "red"]
 
-LEVEL = 0.05
+SIGNIFICANCE = 0.05
 # A standard error that grows by more than this with more lags is seldom chance.
 _PERSISTENT_RATIO = 1.2
 
@@ -66,7 +66,7 @@ def standard_error(values: Floats, lags: int) -> Floats:
 
 def critical_value(n: int) -> float:
     """The half-width of the two-sided interval, in standard errors."""
-    return float(stdtrit(n - 1, 1 - LEVEL / 2))
+    return float(stdtrit(n - 1, 1 - SIGNIFICANCE / 2))
 
 
 def diebold_mariano(differences: Floats, lags: int, noise: Floats | float = 0.0) -> DifferenceTest:
@@ -94,7 +94,7 @@ def diebold_mariano(differences: Floats, lags: int, noise: Floats | float = 0.0)
         p_value=2 * one_sided,
         low=mean - margin,
         high=mean + margin,
-        zone="yellow" if one_sided > LEVEL else "green" if mean < 0 else "red",
+        zone="yellow" if one_sided > SIGNIFICANCE else "green" if mean < 0 else "red",
         doubting_lags=_doubting_lags(differences, lags, error),
     )
 

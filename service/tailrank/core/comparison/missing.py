@@ -22,12 +22,12 @@ class Unranked:
 
 @dataclass(frozen=True, kw_only=True)
 class Contenders:
-    """The scores that count. Unless `missing` is pairwise, all `tracks` are on the same targets."""
+    """The scores that count. Unless `missing` is pairwise, all `entrants` are on the same targets."""
 
     missing: Missing
     baseline: str | None
     min_coverage: float
-    tracks: dict[str, Scored]
+    entrants: dict[str, Scored]
     unranked: list[Unranked]
     n_targets: int
     n_eligible: int
@@ -38,37 +38,37 @@ def contenders(board: Scoreboard, missing: Missing, baseline: str | None, min_co
     if missing == "baseline" and baseline is None:
         detail = "missing=baseline needs a baseline: name the forecaster whose scores fill the gaps."
         raise TailrankError("baseline_required", detail, parameter="baseline")
-    n_eligible = int(board.covered_by_any(board.tracks.values()).sum())
-    tracks, unranked, warnings = {}, [], []
-    for name, track in board.tracks.items():
-        if reason := _too_little(len(track), n_eligible, min_coverage):
-            unranked.append(Unranked(name, len(track) / max(n_eligible, 1), reason))
+    n_eligible = int(board.covered_by_any(board.entrants.values()).sum())
+    entrants, unranked, warnings = {}, [], []
+    for name, entrant in board.entrants.items():
+        if reason := _too_little(len(entrant), n_eligible, min_coverage):
+            unranked.append(Unranked(name, len(entrant) / max(n_eligible, 1), reason))
         else:
-            tracks[name] = track
+            entrants[name] = entrant
 
-    if missing == "baseline" and baseline is not None and tracks:
-        if filler := board.tracks.get(baseline):
-            work.charge(len(tracks) * len(board.times) * 2, f"the gaps of {len(tracks):,} forecasters to fill")
-            tracks = {
-                name: track if len(track) == n_eligible else board.filled_from(track, filler)
-                for name, track in tracks.items()
+    if missing == "baseline" and baseline is not None and entrants:
+        if filler := board.entrants.get(baseline):
+            work.charge(len(entrants) * len(board.times) * 2, f"the gaps of {len(entrants):,} forecasters to fill")
+            entrants = {
+                name: entrant if len(entrant) == n_eligible else board.filled_from(entrant, filler)
+                for name, entrant in entrants.items()
             }
         else:
             detail = f"The baseline {shown(baseline)} has no scored forecast in this selection, so no gap is filled."
             warnings.append(Notice("baseline_absent", detail))
 
-    if missing == "pairwise" or not tracks:
-        n_targets = int(board.covered_by_any(tracks.values()).sum())
+    if missing == "pairwise" or not entrants:
+        n_targets = int(board.covered_by_any(entrants.values()).sum())
     else:
-        tracks = dict(zip(tracks, board.on_common_targets(list(tracks.values())), strict=True))
-        n_targets = len(next(iter(tracks.values())))
+        entrants = dict(zip(entrants, board.on_common_targets(list(entrants.values())), strict=True))
+        n_targets = len(next(iter(entrants.values())))
         if not n_targets:
             reason = (
                 "No target is covered by every forecaster with enough coverage. "
                 "Use missing=pairwise, raise min_coverage, or select fewer series."
             )
-            unranked += [Unranked(name, len(board.tracks[name]) / n_eligible, reason) for name in tracks]
-            tracks = {}
+            unranked += [Unranked(name, len(board.entrants[name]) / n_eligible, reason) for name in entrants]
+            entrants = {}
         elif n_targets < n_eligible:
             detail = (
                 f"The ranking uses the {n_targets:,} of {n_eligible:,} targets on which every ranked forecaster has "
@@ -79,7 +79,7 @@ def contenders(board: Scoreboard, missing: Missing, baseline: str | None, min_co
         missing=missing,
         baseline=baseline if missing == "baseline" else None,
         min_coverage=min_coverage,
-        tracks=tracks,
+        entrants=entrants,
         unranked=sorted(unranked, key=lambda entry: (-entry.coverage, entry.forecaster)),
         n_targets=n_targets,
         n_eligible=n_eligible,

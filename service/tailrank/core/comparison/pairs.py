@@ -70,7 +70,7 @@ def compare_pairs(
 
 
 def _compare(board: Scoreboard, a: str, b: str, lags: int | None, cautions: Cautions) -> PairComparison:
-    first, second = board.on_common_targets([board.tracks[a], board.tracks[b]])
+    first, second = board.on_common_targets([board.entrants[a], board.entrants[b]])
     if not len(first):
         return PairComparison(a=a, b=b, reason=NO_OVERLAP)
     rounds = board.rounds(first.targets)

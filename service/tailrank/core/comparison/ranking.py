@@ -89,31 +89,31 @@ def leaderboard_entries(
     entries = []
     for place in standings.places:
         name = place.forecaster
-        track, sent, p_value = contenders.tracks[name], len(board.tracks[name]), found.p_values.get(name)
+        entrant, sent, p_value = contenders.entrants[name], len(board.entrants[name]), found.p_values.get(name)
         entries.append(
             LeaderboardEntry(
                 rank=place.rank,
                 forecaster=name,
                 score=place.score,
-                n=len(track),
+                n=len(entrant),
                 coverage=sent / contenders.n_eligible,
                 gap=found.gaps[name],
                 mcs_p_value=p_value,
-                in_confidence_set=None if p_value is None else p_value >= confidence_set.LEVEL,
+                in_confidence_set=None if p_value is None else p_value >= confidence_set.SIGNIFICANCE,
                 relative_skill=place.relative_skill,
-                mean_score=float(track.scores.mean()) if epsilon else place.score,
+                mean_score=float(entrant.scores.mean()) if epsilon else place.score,
                 degenerate=place.degenerate,
                 n_missing=contenders.n_eligible - sent,
-                parts=parts(name, track.targets),
+                parts=parts(name, entrant.targets),
                 reason=found.reason if p_value is None else None,
             )
         )
     return entries, found.cautions.notices()
 
 
-def lead_over_time(board: Scoreboard, track: Scored, leader: Scored) -> tuple[Ints, Floats]:
-    """The times of their overlap, and the running sum of the track's scores minus the leader's."""
-    own, best = board.on_common_targets([track, leader])
+def lead_over_time(board: Scoreboard, entrant: Scored, leader: Scored) -> tuple[Ints, Floats]:
+    """The times of their overlap, and the running sum of the entrant's scores minus the leader's."""
+    own, best = board.on_common_targets([entrant, leader])
     if not len(own):
         return own.targets, own.scores
     rounds = board.rounds(own.targets)
@@ -122,9 +122,9 @@ def lead_over_time(board: Scoreboard, track: Scored, leader: Scored) -> tuple[In
 
 def _add_gaps(found: _Inference, board: Scoreboard, contenders: Contenders, standings: Standings) -> None:
     leader = standings.places[0].forecaster
-    board.charge_pairs(len(contenders.tracks), passes=1)
-    for name, track in contenders.tracks.items():
-        own, best = board.on_common_targets([track, contenders.tracks[leader]])
+    board.charge_pairs(len(contenders.entrants), passes=1)
+    for name, entrant in contenders.entrants.items():
+        own, best = board.on_common_targets([entrant, contenders.entrants[leader]])
         if not len(own):
             found.gaps[name] = Gap(reason=NO_OVERLAP)
             continue
@@ -153,7 +153,7 @@ def _add_robust_gaps(
         if contenders.missing != "pairwise":
             found.gaps[place.forecaster] = Gap(estimate=place.score - leader.score, reason=ROBUST)
             continue
-        own, best = board.on_common_targets([contenders.tracks[each.forecaster] for each in (place, leader)])
+        own, best = board.on_common_targets([contenders.entrants[each.forecaster] for each in (place, leader)])
         found.gaps[place.forecaster] = (
             Gap(estimate=summary(own.scores, epsilon)[0] - summary(best.scores, epsilon)[0], reason=ROBUST)
             if len(own)
@@ -171,11 +171,11 @@ def _add_confidence_set(
     if len(names) > confidence_set.MOST_MODELS:
         found.reason = TOO_MANY
         return
-    tracks = board.on_common_targets([contenders.tracks[name] for name in names])
-    if not len(tracks[0]):
+    entrants = board.on_common_targets([contenders.entrants[name] for name in names])
+    if not len(entrants[0]):
         found.reason = NOTHING_COMMON
         return
-    rounds = board.rounds(tracks[0].targets)
+    rounds = board.rounds(entrants[0].targets)
     block = bootstrap.default_block(len(rounds)) if block is None else block
     found.reason = ONE_TIME if len(rounds) == 1 else bootstrap.obstacle(len(rounds), block)
     if found.reason is not None:
@@ -183,7 +183,7 @@ def _add_confidence_set(
         if len(rounds) > 1:
             found.p_values = {name: 1.0 for name in names if found.gaps[name].note}
         return
-    totals = np.column_stack([rounds.totals(track.scores) for track in tracks])
+    totals = np.column_stack([rounds.totals(entrant.scores) for entrant in entrants])
     found.p_values = dict(zip(names, confidence_set.confidence_set_p_values(totals, block).tolist(), strict=True))
     found.cautions.add_confidence_set(list(found.p_values.values()), rounds)
     if rounds.n_targets < contenders.n_targets:

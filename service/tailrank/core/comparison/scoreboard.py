@@ -61,7 +61,7 @@ class Scoreboard:
 
     times: Ints
     horizons: Ints
-    tracks: Mapping[str, Scored]
+    entrants: Mapping[str, Scored]
     tail_probability: float = 0.5
 
     @cached_property
@@ -79,32 +79,32 @@ class Scoreboard:
         horizon = int(self.horizons[targets].max()) if self._only_horizon is None else self._only_horizon
         return Rounds(self.times[targets[starts]], starts, len(targets), horizon)
 
-    def covered_by_any(self, tracks: Iterable[Scored]) -> Mask:
+    def covered_by_any(self, entrants: Iterable[Scored]) -> Mask:
         covered = np.zeros(len(self.times), dtype=bool)
-        for track in tracks:
-            covered[track.targets] = True
+        for entrant in entrants:
+            covered[entrant.targets] = True
         return covered
 
-    def on_common_targets(self, tracks: list[Scored]) -> list[Scored]:
-        """Each track, cut down to the targets that all of them cover."""
-        if all(np.array_equal(track.targets, tracks[0].targets) for track in tracks[1:]):
-            return tracks
-        common = tracks[0]
-        for track in tracks[1:]:
-            common = common.within(self.covered_by_any([track]))
+    def on_common_targets(self, entrants: list[Scored]) -> list[Scored]:
+        """Each entrant, cut down to the targets that all of them cover."""
+        if all(np.array_equal(entrant.targets, entrants[0].targets) for entrant in entrants[1:]):
+            return entrants
+        common = entrants[0]
+        for entrant in entrants[1:]:
+            common = common.within(self.covered_by_any([entrant]))
         chosen = self.covered_by_any([common])
-        return [Scored(common.targets, track.scores[chosen[track.targets]]) for track in tracks]
+        return [Scored(common.targets, entrant.scores[chosen[entrant.targets]]) for entrant in entrants]
 
-    def filled_from(self, track: Scored, baseline: Scored) -> Scored:
-        """The track with the baseline's scores in its gaps."""
+    def filled_from(self, entrant: Scored, baseline: Scored) -> Scored:
+        """The entrant with the baseline's scores in its gaps."""
         scores = np.full(len(self.times), np.nan)
         scores[baseline.targets] = baseline.scores
-        scores[track.targets] = track.scores
+        scores[entrant.targets] = entrant.scores
         targets = np.flatnonzero(~np.isnan(scores))
         return Scored(targets, scores[targets])
 
     def charge_pairs(self, pairs: int, passes: float) -> None:
         """Account for finding the overlap of so many pairs, and going over each so many times."""
-        longest = max(map(len, self.tracks.values()), default=0)
+        longest = max(map(len, self.entrants.values()), default=0)
         each = 10_000 + len(self.times) / 20 + longest * (1 + passes)
         work.charge(pairs * each, f"{pairs:,} pairs of forecasters on up to {longest:,} targets")

@@ -48,12 +48,12 @@ def summary(scores: Floats, epsilon: float) -> tuple[float, bool]:
 
 
 def standings(board: Scoreboard, field: Contenders, *, non_negative: bool, epsilon: float = 0.0) -> Standings:
-    names, warnings = list(field.tracks), []
+    names, warnings = list(field.entrants), []
     if not names:
         return Standings([], "ratio" if non_negative else "difference", [])
     passes = _WORST_CASE_PASSES if epsilon else 0
-    work.charge(passes * sum(map(len, field.tracks.values())), f"{len(names):,} forecasters")
-    scores, degenerate = zip(*(summary(track.scores, epsilon) for track in field.tracks.values()), strict=True)
+    work.charge(passes * sum(map(len, field.entrants.values())), f"{len(names):,} forecasters")
+    scores, degenerate = zip(*(summary(entrant.scores, epsilon) for entrant in field.entrants.values()), strict=True)
     keys = np.array(scores)
     if field.missing == "pairwise":
         board.charge_pairs(math.comb(len(names), 2), 2 * passes)
@@ -80,14 +80,14 @@ def standings(board: Scoreboard, field: Contenders, *, non_negative: bool, epsil
 
 def _on_overlaps(board: Scoreboard, field: Contenders, own: Floats, epsilon: float) -> Floats:
     """Row i, column j: i's score on its overlap with j, or NaN. `own` are the scores on all of their targets."""
-    tracks = list(field.tracks.values())
+    entrants = list(field.entrants.values())
     against = np.repeat(own[:, None], len(own), axis=1)
-    for i, j in combinations(range(len(tracks)), 2):
-        first, second = board.on_common_targets([tracks[i], tracks[j]])
+    for i, j in combinations(range(len(entrants)), 2):
+        first, second = board.on_common_targets([entrants[i], entrants[j]])
         for row, column, overlap in ((i, j, first), (j, i, second)):
-            if len(overlap) < len(tracks[row]):
+            if len(overlap) < len(entrants[row]):
                 against[row, column] = summary(overlap.scores, epsilon)[0] if len(overlap) else np.nan
-        work.progress(i, len(tracks))
+        work.progress(i, len(entrants))
     return against
 
 

@@ -1,0 +1,1 @@
+"""One module per answer. Routes, jobs, pages and commands all call the same function in it."""

@@ -1,0 +1,68 @@
+"""Pairwise tests between a competition's forecasters."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from tailrank.competitions.reading.panel import Panel
+from tailrank.competitions.reading.selection import Selection
+from tailrank.competitions.reading.views import View
+from tailrank.core.comparison.cautions import tail_probability
+from tailrank.core.comparison.pairs import PairComparison, compare_pairs, pairs_among
+from tailrank.core.comparison.scoreboard import Scoreboard, Scored
+from tailrank.core.errors import Notice, TailrankError, shown
+from tailrank.core.parameters import spec_of
+
+
+class PairSelection(Selection):
+    a: str | None = None
+    """A forecaster, such as a bank's own model."""
+    b: str | None = None
+    """Its rival, such as the standard model."""
+
+    def pair(self) -> dict[str, str]:
+        """Those of a and b that are given, by parameter."""
+        if self.a is not None and self.a == self.b:
+            detail = f"'a' and 'b' are both {shown(self.a)}. Name two forecasters."
+            raise TailrankError("invalid_parameter", detail, parameter="b")
+        return {parameter: name for parameter, name in (("a", self.a), ("b", self.b)) if name is not None}
+
+
+class ComparisonQuery(PairSelection):
+    lags: int | None = Field(None, ge=0, le=10**9)
+    """Autocovariances in the variance. By default they follow the horizon and the number of times."""
+
+
+@dataclass(frozen=True)
+class Comparisons:
+    """`score` is the scoring function. `reason` says why there are no pairs."""
+
+    revision: int
+    score: dict[str, Any]
+    pairs: list[PairComparison]
+    reason: str | None
+    warnings: list[Notice]
+
+
+def comparisons(view: View, query: ComparisonQuery) -> Comparisons:
+    named = query.pair()
+    for parameter, name in named.items():
+        view.track(name, parameter)
+    board = scoreboard(view.panel, [*named.values(), *(view.panel.tracks if len(named) < 2 else ())])
+    pairs, warnings = compare_pairs(board, pairs_among(list(board.entrants), query.a, query.b), query.lags)
+    reason = None if pairs else "A comparison needs two forecasters, and this selection has fewer."
+    notices = [*view.notices, *view.panel.advice(), *warnings]
+    return Comparisons(view.revision, spec_of(view.definition.score), pairs, reason, notices)
+
+
+def scoreboard(panel: Panel, names: list[str]) -> Scoreboard:
+    """These forecasters' scores on the targets that have an outcome."""
+    tracks = dict.fromkeys(names, Scored(np.empty(0, dtype=np.int64), np.empty(0)))
+    for name in tracks.keys() & panel.tracks.keys():
+        track = panel.tracks[name]
+        pending = np.isnan(track.scores)
+        rows = ~pending if pending.any() else slice(None)
+        tracks[name] = Scored(track.targets[rows], track.scores[rows])
+    return Scoreboard(panel.times, panel.horizons, tracks, tail_probability(panel.definition.functional))

@@ -1,0 +1,137 @@
+"""A competition's leaderboard, and how its leads arose over time."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from tailrank.analyses.comparisons import scoreboard
+from tailrank.competitions.reading.panel import Panel
+from tailrank.competitions.reading.selection import Selection
+from tailrank.competitions.reading.views import View
+from tailrank.core import work
+from tailrank.core.arrays import Ints
+from tailrank.core.comparison.missing import Contenders, Missing, Unranked, contenders
+from tailrank.core.comparison.ranking import LeaderboardEntry, lead_over_time, leaderboard_entries
+from tailrank.core.comparison.scoreboard import Scoreboard
+from tailrank.core.comparison.standings import SkillType, Standings, standings
+from tailrank.core.errors import Notice
+from tailrank.core.parameters import spec_of
+
+_ROWS_AT_ONCE = 8192
+
+
+class LeaderboardQuery(Selection):
+    missing: Missing | None = None
+    """How gaps are treated; the competition's setting, if left out."""
+    baseline: str | None = None
+    """The forecaster whose scores fill the gaps, with missing=baseline."""
+    min_coverage: float | None = Field(None, ge=0, le=1)
+    """The least coverage that earns a rank; the competition's setting, if left out."""
+    epsilon: float = Field(0.0, ge=0)
+    """Rank by the worst mean score within a Kullback–Leibler ball of this radius."""
+    block: int | None = Field(None, ge=1, le=10**9)
+    """The mean block length of the confidence set's bootstrap; by default the root of the number of times."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Leaderboard:
+    """Best first, on `n_targets` of the `n_eligible` targets that have an outcome and anyone's forecast.
+
+    `score` is the scoring function. `relative_skill` is a ratio or a difference, as `skill_type` says.
+    """
+
+    revision: int
+    score: dict[str, Any]
+    missing: Missing
+    baseline: str | None
+    min_coverage: float
+    epsilon: float
+    n_targets: int
+    n_eligible: int
+    skill_type: SkillType
+    entries: list[LeaderboardEntry]
+    unranked: list[Unranked]
+    warnings: list[Notice]
+
+
+@dataclass(frozen=True)
+class RunningGap:
+    """The running sum of a forecaster's scores minus the leader's. It rises while the leader does better."""
+
+    forecaster: str
+    leader: str
+    times: list[str | int]
+    totals: list[float]
+
+
+def leaderboard(view: View, query: LeaderboardQuery) -> Leaderboard:
+    board, field, order = _rank(view, query)
+    parts = partial(_mean_parts, view.panel, field.baseline)
+    entries, doubts = leaderboard_entries(board, field, order, epsilon=query.epsilon, block=query.block, parts=parts)
+    warnings = [*view.notices, *view.panel.advice(), *field.warnings, *order.warnings, *doubts]
+    if query.baseline is not None and field.baseline is None:
+        warnings.append(
+            Notice("baseline_unused", f"'baseline' counts only with missing=baseline, not {field.missing}.")
+        )
+    return Leaderboard(
+        revision=view.revision,
+        score=spec_of(view.definition.score),
+        missing=field.missing,
+        baseline=field.baseline,
+        min_coverage=field.min_coverage,
+        epsilon=query.epsilon,
+        n_targets=field.n_targets,
+        n_eligible=field.n_eligible,
+        skill_type=order.skill_type,
+        entries=entries,
+        unranked=field.unranked,
+        warnings=warnings,
+    )
+
+
+def running_gaps(view: View, query: LeaderboardQuery, points: int = 500) -> list[RunningGap]:
+    """For each ranked forecaster but the leader, in order of rank, at no more than `points` times."""
+    board, field, order = _rank(view, query)
+    if not order.places:
+        return []
+    leader, *rivals = (place.forecaster for place in order.places)
+    gaps = []
+    for name in rivals:
+        times, totals = lead_over_time(board, field.entrants[name], field.entrants[leader])
+        if len(times):
+            kept = np.linspace(0, len(times) - 1, min(points, len(times))).round().astype(int)
+            labels = view.competition.time_type.show_all(times[kept])
+            gaps.append(RunningGap(name, leader, labels, totals[kept].tolist()))
+    return gaps
+
+
+def _rank(view: View, query: LeaderboardQuery) -> tuple[Scoreboard, Contenders, Standings]:
+    terms = view.terms
+    if query.baseline not in (None, terms.baseline):
+        view.track(query.baseline, "baseline")
+    board = scoreboard(view.panel, list(view.panel.tracks))
+    min_coverage = terms.min_coverage if query.min_coverage is None else query.min_coverage
+    field = contenders(board, query.missing or terms.missing, query.baseline or terms.baseline, min_coverage)
+    return board, field, standings(board, field, non_negative=view.definition.score.non_negative, epsilon=query.epsilon)
+
+
+def _mean_parts(panel: Panel, baseline: str | None, name: str, targets: Ints) -> dict[str, float]:
+    """The terms of the mean score on these targets. In a gap they are the baseline's."""
+    definition, own = panel.definition, panel.tracks[name]
+    totals = dict.fromkeys(definition.score.parts(*panel.in_units(own.take(slice(0, 0)))), 0.0)
+    if not totals:
+        return {}
+    work.charge(len(panel.times) / 20 + len(targets) * own.values.shape[1], "the parts of the scores")
+    wanted = np.zeros(len(panel.times), dtype=bool)
+    wanted[targets] = True
+    for track in [own, panel.tracks[baseline]] if baseline and baseline in panel.tracks else [own]:
+        rows = np.flatnonzero(wanted[track.targets])
+        wanted[track.targets] = False
+        for start in range(0, len(rows), _ROWS_AT_ONCE):
+            forecast, outcome = panel.in_units(track.take(rows[start : start + _ROWS_AT_ONCE]))
+            for part, values in definition.score.parts(forecast, definition.convention.own_axis(outcome)).items():
+                totals[part] += float(values.sum())
+    return {part: total / len(targets) for part, total in totals.items()}

@@ -1,0 +1,75 @@
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query, Response
+from pydantic import Field
+
+from tailrank.api import exports
+from tailrank.api.access import CompetitionAccess, Reader
+from tailrank.api.models import Paging
+from tailrank.api.responses import respond_tagged
+from tailrank.api.routes import COMPETITION
+from tailrank.competitions.reading import trail
+from tailrank.competitions.reading.listings import CURSOR_TYPES, Listed, Listing, RowPage
+from tailrank.competitions.reading.selection import Selection
+from tailrank.competitions.reading.trail import RevisionPage, Submission
+
+router = APIRouter(prefix=COMPETITION, tags=["Reading"])
+
+_OR_CSV: dict[int | str, dict[str, Any]] = {
+    200: {"description": "A page; or all rows, with `Accept: text/csv`.", "content": {"text/csv": {}}}
+}
+
+
+class PagedSelection(Paging, Selection):
+    pass
+
+
+class RowQuery(PagedSelection):
+    forecaster: list[str] = Field([], max_length=1000)
+    """Repeat it for several; all, if left out."""
+
+
+class RevisionQuery(RowQuery):
+    after: int = Field(0, ge=-1, le=2**62)
+    """Only later revisions. The competition's creation is revision 0, and -1 shows it too."""
+
+
+@router.get("/scores", response_model=RowPage, responses=_OR_CSV)
+def list_scores(access: Reader, query: Annotated[RowQuery, Query()]) -> Response:
+    """Each forecast that has an outcome, with both and its score."""
+    return _rows(access, "scores", query)
+
+
+@router.get("/forecasts", response_model=RowPage, responses=_OR_CSV)
+def list_forecasts(access: Reader, query: Annotated[RowQuery, Query()]) -> Response:
+    """The forecasts that count, with the revision that sent each."""
+    return _rows(access, "forecasts", query)
+
+
+@router.get("/outcomes", response_model=RowPage, responses=_OR_CSV)
+def list_outcomes(access: Reader, query: Annotated[RowQuery, Query()]) -> Response:
+    """The outcomes that count; with `forecaster`, of the series that it forecasts."""
+    return _rows(access, "outcomes", query)
+
+
+@router.get("/revisions", response_model=RevisionPage)
+def list_revisions(access: Reader, query: Annotated[RevisionQuery, Query()]) -> Response:
+    """Who wrote what and when, oldest first: the audit trail, and the feed that a pipeline polls."""
+    view, after = access.resume(query, query.cursor, int, int)
+    page = trail.list_revisions(view, query.after if after is None else after[0], query.limit, query.forecaster)
+    return respond_tagged(access.request, page)
+
+
+@router.get("/submissions/{revision}", response_model=Submission)
+def get_submission(access: Reader, revision: int, query: Annotated[PagedSelection, Query()]) -> Response:
+    """One submission as it was sent, even if it has been replaced or withdrawn."""
+    view, after = access.resume(query, query.cursor, *CURSOR_TYPES)
+    return respond_tagged(access.request, trail.show_submission(view, revision, after, query.limit))
+
+
+def _rows(access: CompetitionAccess, kind: Listed, query: RowQuery) -> Response:
+    view, after = access.resume(query, query.cursor, *CURSOR_TYPES)
+    listing = Listing(view, kind, query.forecaster)
+    if exports.wants_csv(access.request):
+        return exports.stream_csv(access.request, listing)
+    return respond_tagged(access.request, listing.page(after, query.limit))

@@ -1,0 +1,1 @@
+"""What a competition is: its terms, targets, deadlines and revisions."""

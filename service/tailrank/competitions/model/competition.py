@@ -1,0 +1,91 @@
+"""A competition as it stands at one revision."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from functools import lru_cache
+
+import numpy as np
+import orjson
+
+from tailrank.competitions.model.deadlines import Deadlines
+from tailrank.competitions.model.terms import Terms
+from tailrank.core.arrays import Floats, Ints
+from tailrank.core.definition import Definition
+from tailrank.core.errors import shown
+from tailrank.ingest.times import TimeType
+from tailrank.refusals import NotFound
+from tailrank.store import competitions
+from tailrank.store.session import Session
+
+SLUG = r"^[A-Za-z0-9][A-Za-z0-9_-]{0,127}$"
+
+
+@dataclass(frozen=True)
+class Competition:
+    """`revision`, `digest` and `updated_at` are those of the newest revision."""
+
+    number: int
+    id: str
+    definition: Definition
+    time_type: TimeType
+    terms: Terms
+    deadlines: Deadlines
+    created_at: datetime
+    revision: int
+    digest: str
+    updated_at: datetime
+
+    @classmethod
+    def of(cls, row: competitions.CompetitionRow) -> "Competition":
+        time_type = TimeType(row.time_type)
+        terms, deadlines = _parse_terms(row.settings, time_type)
+        definition = _parse_definition(row.definition)
+        head = (row.revision, row.digest, row.updated_at)
+        return cls(row.number, row.id, definition, time_type, terms, deadlines, row.created_at, *head)
+
+    @property
+    def is_live(self) -> bool:
+        return self.terms.mode == "live"
+
+    def units(self, series: Iterable[str]) -> Floats | None:
+        """None where every unit is 1."""
+        scale = self.terms.series_scale
+        return np.array([scale.get(name, 1.0) for name in series]) if scale else None
+
+    def units_of(self, series: Ints, names: Mapping[int, str]) -> Floats | None:
+        """For rows, from their series' ids."""
+        if not self.terms.series_scale:
+            return None
+        ids = sorted(names)
+        units = self.units(names[number] for number in ids)
+        return None if units is None else units[np.searchsorted(ids, series)]
+
+
+def find(session: Session, competition_id: str) -> Competition | None:
+    row = competitions.find(session, competition_id) if re.fullmatch(SLUG, competition_id) else None
+    return None if row is None else Competition.of(row)
+
+
+def lock(session: Session, competition_id: str) -> Competition:
+    """Every write starts here. Otherwise a forecast and its outcome that arrive together would miss each other."""
+    row = competitions.find(session, competition_id, lock=True)
+    if row is None:
+        raise unknown_competition(competition_id)
+    return Competition.of(row)
+
+
+def unknown_competition(competition_id: str) -> NotFound:
+    return NotFound("unknown_competition", f"There is no competition {shown(competition_id)} that this key may use.")
+
+
+@lru_cache(maxsize=1024)
+def _parse_definition(text: str) -> Definition:
+    return Definition.parse(**orjson.loads(text))
+
+
+@lru_cache(maxsize=128)
+def _parse_terms(text: str, time_type: TimeType) -> tuple[Terms, Deadlines]:
+    terms = Terms.model_validate_json(text)
+    return terms, Deadlines.parse(terms, time_type)

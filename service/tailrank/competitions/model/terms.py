@@ -1,0 +1,53 @@
+"""A competition's settings, as organisers write them and as they are stored."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from tailrank.ingest.reader import LARGEST_HORIZON
+
+Horizon = Annotated[int, Field(ge=-LARGEST_HORIZON, le=LARGEST_HORIZON)]
+Unit = Annotated[float, Field(ge=1e-30, le=1e30)]
+
+
+class StrictModel(BaseModel):
+    """Nothing is coerced, and an unknown field is an error."""
+
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+class Extension(StrictModel):
+    """Moves the deadline of one time; for one horizon or series only, if they are given."""
+
+    time: str | int
+    deadline: str
+    """With an offset from UTC, such as 2024-01-31T16:30:00Z."""
+    horizon: Horizon | None = None
+    series: str | None = None
+
+
+class Terms(StrictModel):
+    title: Annotated[str, Field(min_length=1, max_length=500)] | None = None
+    """The id, unless given."""
+    horizons: list[Horizon] = Field([1], min_length=1, max_length=10_000)
+    series: Annotated[list[str], Field(min_length=1, max_length=100_000)] | None = None
+    """The accepted series; any, if null."""
+    series_scale: Annotated[dict[str, Unit], Field(max_length=100_000)] | None = None
+    """A unit per series, by which its forecasts and outcomes are divided before scoring."""
+    order: Literal["enforce", "warn"] = "enforce"
+    """`warn` accepts forecasts that break only an order constraint."""
+    mode: Literal["backtest", "live"] = "backtest"
+    lead: dict[str, str] | str | None = None
+    """How long before a target's time submissions close: an ISO 8601 duration per horizon, or one for all."""
+    extensions: (
+        Annotated[list[Extension], Field(max_length=10_000)]
+        | Annotated[dict[str, str], Field(max_length=10_000)]
+        | None
+    ) = None
+    """Single deadlines, moved: a list, or an object from time to deadline."""
+    missing: Literal["common", "baseline", "pairwise"] = "common"
+    """How the leaderboard treats gaps."""
+    baseline: str | None = None
+    min_coverage: float = Field(0.5, ge=0, le=1)
+    public: bool = False
+    """Whether results can be read without a key."""

@@ -1,0 +1,175 @@
+"""Stored forecasts, scores and outcomes, a block of rows at a time, so that any amount can be paged or streamed."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from tailrank.competitions.model import competition as competitions
+from tailrank.competitions.reading.views import View
+from tailrank.core.arrays import Floats
+from tailrank.core.errors import Notice, shown
+from tailrank.core.joins import positions_in, values_at
+from tailrank.paging import split_page
+from tailrank.store import rows as stored
+from tailrank.store.rows import OUTCOME_FIELDS, ForecastRows
+from tailrank.store.session import Session, Span
+from tailrank.store.streams import Stream
+
+Listed = Literal["forecasts", "scores", "outcomes"]
+Block = dict[str, list[Any]]
+"""A list per column, of JSON values."""
+
+CURSOR_TYPES = (int, str, str, int, int)
+"""The revision, then the last row's forecaster, series, horizon and time."""
+
+_BLOCK_ROWS = 10_000
+_BLOCK_LISTS = 500
+
+
+@dataclass(frozen=True)
+class RowPage:
+    """In the order of forecaster, series, horizon and time. Every page describes the first page's revision."""
+
+    revision: int
+    items: list[dict[str, Any]]
+    next_cursor: str | None
+    warnings: list[Notice]
+
+
+@dataclass(frozen=True)
+class Listing:
+    """With `submission`, the rows that this revision sent, whether or not they still count."""
+
+    view: View
+    kind: Listed
+    forecasters: Sequence[str] = ()
+    submission: int | None = None
+
+    @property
+    def columns(self) -> list[str]:
+        if self.kind == "outcomes":
+            return ["series", "time", *OUTCOME_FIELDS, "revision"]
+        scored = ["outcome", "score"] if self.kind == "scores" else []
+        return [
+            "forecaster",
+            "series",
+            "time",
+            "horizon",
+            *self.view.definition.components,
+            *scored,
+            "revision",
+            "late",
+        ]
+
+    def notices(self) -> list[Notice]:
+        unknown = [name for name in self.forecasters if name not in self.view.forecasters]
+        more = [Notice("unknown_forecaster", f"Nobody has submitted as {shown(name)}.") for name in unknown[:10]]
+        return [*self.view.notices, *more]
+
+    def page(self, after: tuple[Any, ...] | None, limit: int) -> RowPage:
+        """`after` is a cursor's key without its revision."""
+        items: list[dict[str, Any]] = []
+        for block in self.blocks(after, limit + 1):
+            items += (dict(zip(block, row, strict=True)) for row in zip(*block.values(), strict=True))
+            if len(items) > limit:
+                break
+
+        def key(item: dict[str, Any]) -> list[Any]:
+            time = self.view.competition.time_type.parse(item["time"])
+            return [self.view.revision, item.get("forecaster", ""), item["series"], item.get("horizon", 0), time]
+
+        return RowPage(self.view.revision, *split_page(items, limit, key), self.notices())
+
+    def blocks(self, after: tuple[Any, ...] | None = None, size: int = _BLOCK_ROWS) -> Iterator[Block]:
+        """No connection is held between blocks: a slow download blocks nobody."""
+        view = self.view
+        size = min(size, _BLOCK_LISTS if view.definition.functional.is_list else _BLOCK_ROWS)
+        read = self._outcomes if self.kind == "outcomes" else self._forecasts
+        for label, stream in self._owners():
+            if after is not None and label < after[:3]:
+                continue
+            span = view.scope.span & Span(after[3] + 1) if after and label == after[:3] else view.scope.span
+            while span:
+                with view.service.database.reading() as session:
+                    block, last = read(session, stream, label[1], span, size)
+                if block["time"]:
+                    yield block
+                span = Span(0, -1) if last is None else Span(last + 1, span.last)
+
+    def _owners(self) -> list[tuple[tuple[str, str, int], Stream]]:
+        with self.view.service.database.reading() as session:
+            names, found = self.view.scope.find(session, self.view.competition)
+        chosen = set(self.forecasters)
+        found = [stream for stream in found if not chosen or stream.forecaster in chosen]
+        if self.kind == "outcomes":
+            found = [Stream(0, series, "", 0) for series in ({each.series for each in found} if chosen else names)]
+        return sorted(((stream.forecaster, names[stream.series], stream.horizon), stream) for stream in found)
+
+    def _outcomes(
+        self, session: Session, stream: Stream, series: str, span: Span, size: int
+    ) -> tuple[Block, int | None]:
+        fields = (*OUTCOME_FIELDS, "revision")
+        rows = stored.read_outcomes(session, [stream.series], span, self.view.revision, *fields, limit=size)
+        block: Block = {"series": [series] * len(rows), "time": self.view.competition.time_type.show_all(rows["time"])}
+        numbers = {name: _cells(rows[name]) for name in OUTCOME_FIELDS}
+        return block | numbers | {"revision": rows["revision"].tolist()}, _last(rows, size)
+
+    def _forecasts(
+        self, session: Session, stream: Stream, series: str, span: Span, size: int
+    ) -> tuple[Block, int | None]:
+        view, functional = self.view, self.view.definition.functional
+        as_of = view.revision if self.submission is None else self.submission
+        fields = ("revision", "restores", "late", "score")
+        rows = stored.read_forecasts(session, functional, [stream.id], span, as_of, *fields, limit=size)
+        last = _last(rows, size)
+        rows = self._visible(session, stream, series, rows)
+        values = rows.values()
+        block: Block = {
+            "forecaster": [stream.forecaster] * len(rows),
+            "series": [series] * len(rows),
+            "time": view.competition.time_type.show_all(rows["time"]),
+            "horizon": [stream.horizon] * len(rows),
+        }
+        if functional.is_list:
+            block[functional.names[0]] = [row[~np.isnan(row)].tolist() for row in values]
+        elif len(rows):
+            block |= dict(zip(functional.names, values.T.tolist(), strict=True))
+        if self.kind == "scores" and len(rows):
+            scores = self._scores(session, stream, series, rows, values)
+            block |= {"outcome": rows["outcome"].tolist(), "score": scores.tolist()}
+        return block | {"revision": rows.submissions().tolist(), "late": (rows["late"] > 0).tolist()}, last
+
+    def _visible(self, session: Session, stream: Stream, series: str, rows: ForecastRows) -> ForecastRows:
+        view = self.view
+        if self.submission is not None:
+            rows = rows.take(rows["revision"] == self.submission)
+        guarded = view.has_secrets and stream.forecaster != view.author
+        if not len(rows) or not (guarded or self.kind == "scores"):
+            return rows
+        times, ids = rows["time"], np.full(len(rows), stream.series)
+        known = stored.read_outcomes(session, [stream.series], Span.of(times), view.revision, "outcome")
+        outcomes = values_at(known["outcome"], positions_in((known["series"], known["time"]), (ids, times)))
+        kept = ~np.isnan(outcomes) if self.kind == "scores" else np.ones(len(rows), dtype=bool)
+        if guarded:
+            kept &= ~view.secret(times, np.full(len(rows), stream.horizon), ids, {stream.series: series}, outcomes)
+        return rows.beside("outcome", outcomes).take(kept)
+
+    def _scores(self, session: Session, stream: Stream, series: str, rows: ForecastRows, values: Floats) -> Floats:
+        """The stored scores, which are those of the newest revision under the competition's own score."""
+        view = self.view
+        newest = competitions.find(session, view.competition.id)
+        if newest is not None and newest.revision == view.revision and view.definition == newest.definition:
+            return rows["score"]
+        units = view.competition.units([series] * len(rows))
+        return view.scores(stream.forecaster, values, rows["outcome"], units)
+
+
+def _last(rows: stored.Rows, size: int) -> int | None:
+    """The time to go on after, if there may be more."""
+    return int(rows["time"][-1]) if len(rows) == size else None
+
+
+def _cells(numbers: Floats) -> list[Any]:
+    return list(np.where(np.isnan(numbers), np.array(None), numbers).tolist())

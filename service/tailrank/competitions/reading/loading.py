@@ -1,0 +1,136 @@
+"""Reads a panel from the database, and brings one to another revision by reading a span of times again."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from tailrank.competitions.model import alignment as scoring
+from tailrank.competitions.model.competition import Competition
+from tailrank.competitions.reading.panel import Observed, Panel, Track
+from tailrank.core.arrays import Floats, Ints
+from tailrank.core.joins import distinct, pair_keys, pair_order, positions_in, values_at
+from tailrank.store import rows as stored
+from tailrank.store import streams
+from tailrank.store.rows import OUTCOME_FIELDS
+from tailrank.store.session import Session, Span
+from tailrank.store.streams import Stream, Streams
+
+
+@dataclass(frozen=True)
+class Scope:
+    """Which targets: all series if `series` is empty, all horizons if `horizon` is None."""
+
+    series: tuple[str, ...] = ()
+    horizon: int | None = None
+    span: Span = Span()  # noqa: RUF009 - frozen
+
+    def find(self, session: Session, competition: Competition) -> tuple[dict[int, str], list[Stream]]:
+        """The series' names by id, and their streams."""
+        ids = streams.find_series(session, competition.number, self.series or None)
+        found = streams.find_streams(session, list(ids.values()))
+        names = {number: name for name, number in ids.items()}
+        return names, [stream for stream in found if self.horizon in (None, stream.horizon)]
+
+
+def load_panel(session: Session, competition: Competition, scope: Scope, revision: int) -> Panel:
+    """Scores are computed anew: that is quicker than reading them, and right for any revision."""
+    names, found = scope.find(session, competition)
+    lanes = sorted({(stream.series, stream.horizon) for stream in found})
+    sent = _read_forecasts(session, competition, scope.span, revision, found, lanes)
+    keys = pair_keys(*((times, lane) for times, lane, _ in sent.values()))
+    all_keys = distinct(np.concatenate([np.empty(0, dtype=np.int64), *keys]))
+
+    times, lane_of_target = np.empty_like(all_keys), np.empty_like(all_keys)
+    placed: dict[str, tuple[Ints, Floats]] = {}
+    for name in list(sent):
+        own_times, own_lanes, values = sent.pop(name)
+        own_keys = keys.pop(0)
+        order = np.argsort(own_keys)
+        complete = len(own_keys) == len(all_keys)
+        targets = np.arange(len(all_keys)) if complete else np.searchsorted(all_keys, own_keys[order])
+        times[targets], lane_of_target[targets] = own_times[order], own_lanes[order]
+        placed[name] = targets, values.take(order, axis=0)
+
+    series, horizons = (column[lane_of_target] for column in np.array(lanes, dtype=np.int64).reshape(-1, 2).T)
+    observed = _read_observed(session, list(names), scope.span, revision)
+    outcomes = values_at(observed.outcome, positions_in((observed.times, observed.series), (times, series)))
+    definition, units = competition.definition, competition.units_of(series, names)
+    tracks = {
+        name: Track(at, values, scoring.score(definition, values, outcomes[at], None if units is None else units[at]))
+        for name, (at, values) in placed.items()
+    }
+    return Panel(definition, times, series, horizons, outcomes, units, tracks, observed, names)
+
+
+def splice(panel: Panel, span: Span, fresh: Panel) -> Panel:
+    """The panel with its times in `span` replaced by `fresh`, which holds just those."""
+    start, stop = _bounds(panel.times, span)
+    targets = {
+        name: _spliced(getattr(panel, name), start, stop, getattr(fresh, name))
+        for name in ("times", "series", "horizons", "outcomes")
+    }
+    units = None
+    if fresh.units is not None:
+        units = _spliced(np.ones(len(panel.times)) if panel.units is None else panel.units, start, stop, fresh.units)
+    tracks = {}
+    for name in sorted({*panel.tracks, *fresh.tracks}):
+        if parts := _track_parts(panel.tracks.get(name), fresh.tracks.get(name), start, stop, len(fresh.times)):
+            tracks[name] = Track(
+                np.concatenate([part.targets for part in parts]),
+                stored.stack_padded([part.values for part in parts]),
+                np.concatenate([part.scores for part in parts]),
+            )
+    start, stop = _bounds(panel.observed.times, span)
+    columns = (
+        _spliced(getattr(panel.observed, each.name), start, stop, getattr(fresh.observed, each.name))
+        for each in fields(Observed)
+    )
+    return replace(fresh, **targets, units=units, tracks=tracks, observed=Observed(*columns))
+
+
+def _read_forecasts(
+    session: Session,
+    competition: Competition,
+    span: Span,
+    revision: int,
+    found: list[Stream],
+    lanes: list[tuple[int, int]],
+) -> dict[str, tuple[Ints, Ints, Floats]]:
+    """Each forecaster's times, positions in `lanes` and values."""
+    positions = {lane: position for position, lane in enumerate(lanes)}
+    by_forecaster: dict[str, list[Stream]] = {}
+    for stream in sorted(found):
+        by_forecaster.setdefault(stream.forecaster, []).append(stream)
+    sent = {}
+    for name, own in sorted(by_forecaster.items()):
+        ids = Streams.of(own).ids
+        rows = stored.read_forecasts(session, competition.definition.functional, ids.tolist(), span, revision)
+        if len(rows):
+            counts = np.diff(np.searchsorted(rows["stream"], ids), append=len(rows))
+            own_lanes = np.repeat([positions[stream.series, stream.horizon] for stream in own], counts)
+            sent[name] = rows["time"], own_lanes, rows.values()
+    return sent
+
+
+def _read_observed(session: Session, series: list[int], span: Span, revision: int) -> Observed:
+    rows = stored.read_outcomes(session, series, span, revision, *OUTCOME_FIELDS)
+    order = pair_order(rows["time"], rows["series"])
+    return Observed(*(rows[name][order] for name in ("time", "series", *OUTCOME_FIELDS)))
+
+
+def _track_parts(old: Track | None, new: Track | None, start: int, stop: int, size: int) -> list[Track]:
+    parts = [] if new is None else [replace(new, targets=new.targets + start)]
+    if old is not None:
+        first, last = np.searchsorted(old.targets, [start, stop])
+        after = old.take(slice(last, None))
+        parts = [old.take(slice(first)), *parts, replace(after, targets=after.targets + (size - (stop - start)))]
+    return [part for part in parts if len(part)]
+
+
+def _bounds(times: Ints, span: Span) -> tuple[int, int]:
+    return int(np.searchsorted(times, span.first)), int(np.searchsorted(times, span.last, side="right"))
+
+
+def _spliced(old: Any, start: int, stop: int, new: Any) -> Any:
+    return np.concatenate([old[:start], new, old[stop:]])

@@ -1,0 +1,86 @@
+"""The selection that every reading route takes, and what its texts mean."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from tailrank.competitions.model.competition import Competition
+from tailrank.competitions.model.terms import Horizon
+from tailrank.competitions.reading.loading import Scope
+from tailrank.core.definition import Definition
+from tailrank.core.errors import TailrankError, shown
+from tailrank.ingest.documents import parse_json
+from tailrank.ingest.times import MICROSECONDS_PER_DAY, TimeType, parse_moment, with_plus
+from tailrank.settings import Limits
+from tailrank.store import revisions
+from tailrank.store.session import Session, Span
+
+
+class QueryModel(BaseModel):
+    """Query parameters. A route has one such model."""
+
+    model_config = ConfigDict(allow_inf_nan=False, use_attribute_docstrings=True, validate_by_name=True)
+
+
+class Selection(QueryModel):
+    series: list[str] = Field([], max_length=5000)
+    """Repeat it for several; all, if left out."""
+    horizon: Horizon | None = None
+    start: str | None = Field(None, alias="from")
+    """The first time, inclusive."""
+    end: str | None = Field(None, alias="to")
+    """The last time, inclusive. Where times have hours, a date stands for that whole day in UTC."""
+    as_of: str | None = None
+    """A revision, or a timestamp with an offset from UTC."""
+    score: str | None = None
+    """Another consistent score, as a type name or JSON."""
+
+    def scope(self, time_type: TimeType) -> Scope:
+        whole = Span()
+        first = whole.first if self.start is None else _time(time_type, self.start, "from")
+        last = whole.last if self.end is None else _time(time_type, self.end, "to")
+        if first > last:
+            detail = f"'from' {shown(self.start)} lies after 'to' {shown(self.end)}."
+            raise TailrankError("invalid_parameter", detail, parameter="from")
+        return Scope(tuple(sorted(set(self.series))), self.horizon, Span(first, last))
+
+    def revision(self, session: Session, competition: Competition) -> int:
+        if self.as_of is None:
+            return competition.revision
+        if not re.fullmatch(r"-?[0-9]{1,30}", self.as_of):
+            with parsing("as_of", "It may also be a revision's number."):
+                moment = parse_moment(with_plus(self.as_of))
+            return min(revisions.latest_at(session, competition.number, moment), competition.revision)
+        if not 0 <= int(self.as_of) <= competition.revision:
+            detail = f"There is no revision {self.as_of}; the newest is {competition.revision}."
+            raise TailrankError("unknown_revision", detail, parameter="as_of")
+        return int(self.as_of)
+
+    def definition(self, competition: Competition, limits: Limits) -> Definition:
+        if self.score is None:
+            return competition.definition
+        try:
+            is_json = self.score.lstrip().startswith(("{", '"'))
+            return competition.definition.with_score(parse_json(self.score.encode(), limits) if is_json else self.score)
+        except TailrankError as error:
+            raise TailrankError(error.code, error.detail.replace("The body", "'score'"), parameter="score") from None
+
+
+@contextmanager
+def parsing(parameter: str, hint: str = "") -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise TailrankError(
+            "invalid_parameter", f"'{parameter}': {error} {hint}".strip(), parameter=parameter
+        ) from None
+
+
+def _time(time_type: TimeType, text: str, parameter: str) -> int:
+    with parsing(parameter):
+        if time_type is TimeType.DATETIME and len(text) == len("2024-01-31"):
+            start = TimeType.DATE.parse(text) * MICROSECONDS_PER_DAY
+            return start if parameter == "from" else start + MICROSECONDS_PER_DAY - 1
+        return time_type.parse_text(text)

@@ -1,0 +1,1 @@
+"""Every change to a competition. Each is one revision, stored in one transaction."""

@@ -1,0 +1,144 @@
+"""The rows of one write, and the rules that forecasts and outcomes share."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tailrank.competitions.model.competition import Competition
+from tailrank.competitions.writing.receipts import Write
+from tailrank.core.arrays import Floats, Ints
+from tailrank.core.domains import Breach
+from tailrank.core.errors import Notice, shown
+from tailrank.core.faults import RowFaults
+from tailrank.core.joins import pair_keys, starts_of_runs
+from tailrank.ingest.names import look_alikes
+from tailrank.ingest.raw import Coded, RawTable
+from tailrank.ingest.reader import TableReader
+from tailrank.settings import Limits
+from tailrank.store import streams
+from tailrank.store.rows import OUTCOME_FIELDS
+from tailrank.store.session import Session
+
+# A listing adds these to each row, and can be sent again as it is.
+_LISTED_BESIDE = ("revision", "late")
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Typed rows, read before the competition is locked. `values` has a column for each of `fields`, or samples."""
+
+    series: Coded
+    times: Ints
+    horizons: Ints
+    fields: tuple[str, ...]
+    values: Floats
+    faults: RowFaults
+    notices: list[Notice]
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def units(self, competition: Competition) -> Floats | None:
+        units = competition.units(self.series.values)
+        return None if units is None else units[self.series.codes]
+
+    def series_in(self, rows: Ints) -> list[str]:
+        return [self.series.values[code] for code in np.flatnonzero(np.bincount(self.series.codes[rows])).tolist()]
+
+    def series_ids(self, ids: dict[str, int]) -> Ints:
+        """For each row; 0 for a series that has none."""
+        return np.array([ids.get(name, 0) for name in self.series.values], dtype=np.int64)[self.series.codes]
+
+
+def read_forecasts(competition: Competition, table: RawTable, limits: Limits) -> Batch:
+    reader = TableReader(table, limits)
+    reader.ignore(*_LISTED_BESIDE)
+    # A file's reader has made sure that this column holds one name.
+    if isinstance(table.columns.get("forecaster"), Coded):
+        reader.ignore("forecaster")
+    values = reader.forecasts(competition.definition.functional)
+    accepted = competition.terms.horizons
+    series, times = reader.series(), reader.times(competition.time_type)
+    horizons = reader.horizons(accepted[0] if len(accepted) == 1 else None)
+    return Batch(series, times, horizons, competition.definition.components, values, reader.faults, reader.notices())
+
+
+def read_outcomes(competition: Competition, table: RawTable, limits: Limits) -> Batch:
+    reader = TableReader(table, limits)
+    reader.ignore(*_LISTED_BESIDE)
+    fields = tuple(name for name in OUTCOME_FIELDS if name == "outcome" or reader.has(name))
+    values = np.column_stack([reader.numbers(name, nullable=name != "outcome") for name in fields])
+    series, times = reader.series(), reader.times(competition.time_type)
+    return Batch(series, times, np.zeros_like(times), fields, values, reader.faults, reader.notices())
+
+
+def check_targets(competition: Competition, batch: Batch, write: Write) -> None:
+    if accepted := set(competition.terms.series or ()):
+        unknown = np.array([name not in accepted for name in batch.series.values])
+        rows = unknown[batch.series.codes] & ~batch.faults.rows_of("series")
+        detail = "The competition does not accept the series {}."
+        batch.faults.add(
+            [Breach(rows, "series", "unknown_series", lambda row: detail.format(shown(batch.series[row])))]
+        )
+    if len(batch) > 1:
+        batch.faults.add(_repeats(competition, batch, every_copy=write.skip_invalid))
+
+
+def check_in_units(batch: Batch, check: Callable[[RowFaults], object]) -> None:
+    """Run a check of values that were divided by their unit, and say so in its messages."""
+    scaled = RowFaults(len(batch))
+    check(scaled)
+
+    def explained(breach: Breach) -> Breach:
+        return replace(breach, describe=lambda row: f"Divided by the series' unit: {breach.describe(row)}")
+
+    batch.faults.add_if_valid(map(explained, scaled.breaches))
+
+
+def valid_rows(batch: Batch, write: Write, notices: list[Notice]) -> Ints:
+    """Or the refusal of the whole write."""
+    if not write.skip_invalid or batch.faults.invalid.all():
+        batch.faults.raise_if_any(notices)
+    return np.flatnonzero(~batch.faults.invalid)
+
+
+def ensure_series(session: Session, competition: Competition, names: list[str]) -> tuple[dict[str, int], list[Notice]]:
+    """Ids by name, and a warning if a new name may be a slip for another."""
+    ids = streams.find_series(session, competition.number, names)
+    new = sorted(set(names) - ids.keys())
+    if not new:
+        return ids, []
+    notices = look_alikes(new, streams.find_series(session, competition.number), "series")
+    return ids | streams.add_series(session, competition.number, new), notices
+
+
+def unit_advice(competition: Competition, series: list[str]) -> Iterator[Notice]:
+    scale = competition.terms.series_scale
+    if scale and (rest := [name for name in series if name not in scale]):
+        detail = f"{len(rest)} series, such as {shown(rest[0])}, have no unit in series_scale and are scored as sent."
+        yield Notice("series_scale", detail)
+
+
+def _repeats(competition: Competition, batch: Batch, *, every_copy: bool) -> Iterator[Breach]:
+    """When invalid rows are skipped, the first copy goes too: keeping one would be a guess."""
+    rows = np.arange(len(batch))
+    if batch.faults:
+        rows = rows[~np.logical_or.reduce([batch.faults.rows_of(name) for name in ("series", "time", "horizon")])]
+    (lanes,) = pair_keys((batch.series.codes[rows], batch.horizons[rows]))
+    (keys,) = pair_keys((lanes, batch.times[rows]))
+    if starts_of_runs(np.sort(keys)).all():
+        return
+    order = np.argsort(keys, kind="stable")
+    rows, first = rows[order], starts_of_runs(keys[order])
+    twin = np.full(len(batch), -1)
+    twin[rows[~first]] = rows[first][np.cumsum(first) - 1][~first]
+    if every_copy:
+        repeated = np.flatnonzero(first[:-1] & ~first[1:])
+        twin[rows[repeated]] = rows[repeated + 1]
+
+    def describe(row: int) -> str:
+        target = f"series {shown(batch.series[row])} at {competition.time_type.show(batch.times[row])}"
+        return f"This write has {target} twice: {batch.faults.place(int(twin[row]))} is for the same target."
+
+    yield Breach(twin >= 0, "time", "duplicate_target", describe)

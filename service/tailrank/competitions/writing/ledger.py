@@ -1,0 +1,100 @@
+"""Each write is a revision, whose digest chains it to the one before. docs/storage.md gives the recipe."""
+
+import hashlib
+import secrets
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+import orjson
+
+from tailrank.auth.callers import Caller
+from tailrank.competitions.model.competition import Competition
+from tailrank.competitions.model.history import RevisionKind
+from tailrank.core.arrays import Floats, Ints, Mask
+from tailrank.ingest.times import microseconds
+from tailrank.store import revisions
+from tailrank.store.revisions import RevisionRow
+from tailrank.store.session import Session, Span
+
+
+def record(
+    session: Session,
+    competition: Competition,
+    caller: Caller,
+    kind: RevisionKind,
+    detail: Mapping[str, Any],
+    *,
+    forecaster: str | None = None,
+    span: Span | None = None,
+    content: str = "",
+) -> RevisionRow:
+    """Append the next revision of a locked competition. `content` is the hash of the rows that it wrote."""
+    # The chain vouches for `created_at` by giving that moment to the first revision.
+    now = competition.created_at if kind == "creation" else datetime.now(UTC)
+    row = RevisionRow(
+        competition=competition.number,
+        revision=competition.revision + 1,
+        kind=kind,
+        # Never before the last, whatever a replica's clock says: `as_of` a moment must name one revision.
+        received_at=max(now, competition.updated_at),
+        key_id=caller.key_id,
+        role=caller.role,
+        forecaster=forecaster,
+        detail=orjson.dumps(detail).decode(),
+        first_time=span.first if span else None,
+        last_time=span.last if span else None,
+        salt=secrets.token_hex(16),
+        digest="",
+    )
+    row = row._replace(digest=digest_of(competition.id, competition.digest, row, content))
+    revisions.append(session, row)
+    return row
+
+
+def digest_of(competition_id: str, previous: str, row: RevisionRow, content: str) -> str:
+    """Without the salt, a rival could find a hidden forecast by guessing."""
+    who = [row.key_id, row.role, row.forecaster]
+    what = [row.kind, row.detail, row.first_time, row.last_time, content]
+    header = [previous, row.salt, competition_id, row.revision, microseconds(row.received_at)]
+    return hashlib.sha256(orjson.dumps([*header, *who, *what])).hexdigest()
+
+
+def forecast_content(
+    labels: Mapping[int, tuple[str, str, int]], streams: Ints, times: Ints, values: Floats, late: Mask, restores: Ints
+) -> str:
+    """Of rows in the order of stream and time. `labels` gives each stream's forecaster, series and horizon."""
+    filled = ~np.isnan(values)
+    return ragged_forecast_content(labels, streams, times, late, restores, filled.sum(axis=1), values[filled])
+
+
+def ragged_forecast_content(
+    labels: Mapping[int, tuple[str, str, int]],
+    streams: Ints,
+    times: Ints,
+    late: Mask | Ints,
+    restores: Ints,
+    counts: Ints,
+    numbers: Floats,
+) -> str:
+    """The same without padding: each row has `counts` of the `numbers`."""
+    return _content(labels, streams, [times, late, restores, counts], numbers)
+
+
+def outcome_content(names: Mapping[int, str], series: Ints, times: Ints, values: Floats) -> str:
+    """Of rows in the order of series and time, with a column of `values` for each stored field."""
+    filled = ~np.isnan(values)
+    return _content(names, series, [times, filled], values[filled])
+
+
+def _content(labels: Mapping[int, Any], owners: Ints, integers: list[Any], numbers: Floats) -> str:
+    if not len(owners):
+        return ""
+    starts = np.concatenate([[0], np.flatnonzero(owners[1:] != owners[:-1]) + 1])
+    runs = [[start, labels[owner]] for start, owner in zip(starts.tolist(), owners[starts].tolist(), strict=True)]
+    content = hashlib.sha256(orjson.dumps([len(owners), runs]))
+    for column in integers:
+        content.update(np.ascontiguousarray(column, dtype="<i8").data)
+    content.update(np.ascontiguousarray(numbers, dtype="<f8").data)
+    return content.hexdigest()

@@ -1,0 +1,48 @@
+"""What a write is asked under, and what it answers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+from tailrank.auth.callers import Caller
+from tailrank.competitions.model.history import Counts
+from tailrank.core.errors import Fault, Notice
+from tailrank.core.faults import RowFaults
+from tailrank.store.revisions import RevisionRow
+
+
+@dataclass(frozen=True)
+class Write:
+    """Deadlines go by `arrived_at`, when the body was complete: waiting behind another write makes nobody late."""
+
+    competition_id: str
+    caller: Caller
+    arrived_at: datetime
+    skip_invalid: bool = False
+    dry_run: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Receipt(Counts):
+    """`revision` and `digest` are null for a dry run. `errors` lists the first of the skipped rows' faults."""
+
+    revision: int | None
+    received_at: datetime
+    digest: str | None
+    error_count: int
+    errors: list[Fault]
+    warnings: list[Notice]
+
+
+def receipt(
+    write: Write, revision: RevisionRow, counts: Counts, warnings: Sequence[Notice], faults: RowFaults | None = None
+) -> Receipt:
+    return Receipt(
+        **vars(counts),
+        revision=None if write.dry_run else revision.revision,
+        received_at=revision.received_at,
+        digest=None if write.dry_run else revision.digest,
+        error_count=faults.count if faults else 0,
+        errors=faults.listed() if faults else [],
+        warnings=list(dict.fromkeys(warnings)),
+    )

@@ -1,0 +1,108 @@
+"""Taking a submission back, so that what it replaced counts again."""
+
+import numpy as np
+
+from tailrank.competitions.model import alignment as scoring
+from tailrank.competitions.model import competition as competitions
+from tailrank.competitions.model.competition import Competition
+from tailrank.competitions.model.history import Counts, find_submission
+from tailrank.competitions.writing import ledger
+from tailrank.competitions.writing.lateness import closed_targets
+from tailrank.competitions.writing.receipts import Receipt, Write, receipt
+from tailrank.competitions.writing.submissions import current_outcomes
+from tailrank.core.errors import Notice
+from tailrank.core.joins import distinct, pair_keys, positions_in, starts_of_runs
+from tailrank.refusals import Conflict
+from tailrank.store import revisions, streams
+from tailrank.store import rows as stored
+from tailrank.store.rows import ForecastRows
+from tailrank.store.session import Session
+from tailrank.store.streams import Streams
+
+
+def withdraw(session: Session, write: Write, revision: int) -> Receipt:
+    competition = competitions.lock(session, write.competition_id)
+    submission = find_submission(session, competition, revision, competition.revision)
+    forecaster = write.caller.acting_as(submission.forecaster)
+    if submission.withdrawn_by is not None:
+        raise Conflict("already_withdrawn", f"Revision {submission.withdrawn_by} withdrew this submission.")
+
+    names = {number: name for name, number in streams.find_series(session, competition.number).items()}
+    own = streams.find_streams(session, list(names), forecaster)
+    lanes, functional = Streams.of(own), competition.definition.functional
+    fields = ("revision", "ended", "restores", "late")
+    history = stored.read_forecasts(session, functional, lanes.ids.tolist(), submission.span, None, *fields)
+    notices = _check_open(session, competition, write, history.take(history["revision"] == revision), lanes, names)
+
+    removed = history.take((history["ended"] == 0) & (history.submissions() == revision))
+    removed.end(session, competition.revision + 1)
+    revisions.mark_withdrawn(session, competition.number, revision, competition.revision + 1)
+    restored = _predecessors(session, competition, history, removed)
+    scored = sum(_store_again(session, competition, part, lanes, names) for part in restored.parts())
+
+    counts = Counts(removed=len(removed), restored=len(restored), scored=scored, pending=len(restored) - scored)
+    labels = {stream.id: (forecaster, names[stream.series], stream.horizon) for stream in own}
+    content = ledger.forecast_content(
+        labels, restored["stream"], restored["time"], restored.values(), restored["late"] > 0, restored["revision"]
+    )
+    recorded = ledger.record(
+        session,
+        competition,
+        write.caller,
+        "withdrawal",
+        vars(counts) | {"withdraws": revision},
+        forecaster=forecaster,
+        span=submission.span,
+        content=content,
+    )
+    return receipt(write, recorded, counts, notices)
+
+
+def _check_open(
+    session: Session, competition: Competition, write: Write, sent: ForecastRows, lanes: Streams, names: dict[int, str]
+) -> list[Notice]:
+    """An organiser may still withdraw, as when disqualifying an entry."""
+    if not competition.is_live:
+        return []
+    series, horizons = lanes.series_of(sent["stream"]), lanes.horizons_of(sent["stream"])
+    closed = closed_targets(session, competition, write, series, sent["time"], horizons, names)
+    if not closed.rows.any():
+        return []
+    detail = (
+        f"{closed.rows.sum()} of the submission's targets have closed. {closed.describe(int(closed.rows.argmax()))}"
+    )
+    if not write.caller.organises:
+        raise Conflict("late", f"It is too late to withdraw: {detail}")
+    return [Notice("late", detail)]
+
+
+def _predecessors(
+    session: Session, competition: Competition, history: ForecastRows, removed: ForecastRows
+) -> ForecastRows:
+    """For each removed target, the row of the latest submission that still stands."""
+    affected = positions_in((removed["stream"], removed["time"]), (history["stream"], history["time"])) >= 0
+    sent = history.take(affected & (history["restores"] == 0))
+    withdrawn = revisions.withdrawn_among(session, competition.number, distinct(sent["revision"]).tolist())
+    standing = sent.take(~np.isin(sent["revision"], withdrawn))
+    (targets,) = pair_keys((standing["stream"], standing["time"]))
+    return standing.take(starts_of_runs(targets[::-1])[::-1])
+
+
+def _store_again(
+    session: Session, competition: Competition, rows: ForecastRows, lanes: Streams, names: dict[int, str]
+) -> int:
+    """As new rows, so that each row counts over one unbroken run of revisions. Returns how many were scored."""
+    series, values = lanes.series_of(rows["stream"]), rows.values()
+    outcomes = current_outcomes(session, competition, series, rows["time"])
+    stored.insert_forecasts(
+        session,
+        competition.definition.functional,
+        values,
+        rows["late"] > 0,
+        stream=rows["stream"],
+        time=rows["time"],
+        revision=np.full(len(rows), competition.revision + 1),
+        restores=rows["revision"],
+        score=scoring.score(competition.definition, values, outcomes, competition.units_of(series, names)),
+    )
+    return int(np.count_nonzero(~np.isnan(outcomes)))

@@ -1,0 +1,83 @@
+"""Reads cells as the values that the table's reader takes."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+
+from tailrank.core.arrays import Floats, Ints
+from tailrank.core.domains import Breach
+from tailrank.ingest.files.cells import Cells, encoded, matches
+from tailrank.ingest.files.dates import read_dates
+from tailrank.ingest.files.headers import Vocabulary
+from tailrank.ingest.files.labels import restored
+from tailrank.ingest.files.numerals import NumberReader
+from tailrank.ingest.files.options import FileOptions
+from tailrank.ingest.files.sample_cells import read_samples
+from tailrank.ingest.raw import Coded
+from tailrank.ingest.times import TimeType
+from tailrank.settings import Limits
+
+_WHOLE = r"\s*[-+]?\d+(?:[.,]0+)?\s*"
+_LARGEST_EXACT = 2.0**53
+
+
+@dataclass(frozen=True)
+class Values:
+    """`lines` gives the line of each row; `own_lines` that of each cell, where a row has several."""
+
+    coded: dict[str, Coded]
+    numbers: dict[str, Floats]
+    breaches: list[Breach]
+    size: int
+    lines: Ints | None
+    own_lines: dict[str, Ints]
+
+
+def read_values(cells: Cells, vocabulary: Vocabulary, options: FileOptions, limits: Limits) -> Values:
+    layout = vocabulary.layout
+    coded: dict[str, Coded] = {
+        name: read_names(cells, name) for name in ("forecaster", "series") if name in cells.columns
+    }
+    numbers: dict[str, Floats] = {}
+    breaches: list[Breach] = []
+    integers: list[str] = [name for name in ("time", "horizon") if name in cells.columns]
+    if "time" in integers and not _is_index(cells, layout.time_type):
+        integers.remove("time")
+        coded["time"], breaches = read_dates(cells, "time", layout.time_type, options)
+    names = list(filter(vocabulary.holds_numbers, cells.columns))
+    lists = [name for name in names if layout.functional.is_list and name in layout.functional.names]
+    reader = NumberReader(cells, [name for name in names + integers if name not in lists], options.decimal)
+    for name in integers:
+        values, found = reader.read(name)
+        coded[name] = _whole(values)
+        breaches += [replace(breach, code=f"invalid_{name}") for breach in found]
+    for name in names:
+        numbers[name], found = read_samples(cells.columns[name], name, limits) if name in lists else reader.read(name)
+        breaches += found
+    return Values(coded, numbers, breaches, cells.size, cells.lines, {})
+
+
+def read_names(cells: Cells, name: str) -> Coded:
+    """Only an empty cell is missing: NA is Namibia."""
+    column = cells.distinct(name)
+    names = Coded.of([(text if cells.exact_names else restored(text)) or None for text in column.values])
+    return Coded(names.values, names.codes[column.codes])
+
+
+def _is_index(cells: Cells, time_type: TimeType | None) -> bool:
+    """Where no competition says, most of the first ones decide."""
+    if time_type is not None:
+        return time_type is TimeType.INDEX
+    return bool(matches(cells.text("time")[:101], _WHOLE).mean() > 0.5)
+
+
+def _whole(numbers: Floats) -> Coded:
+    """A number that is no integer comes through as it is, for the table's reader to refuse."""
+    coded, codes = encoded(pa.chunked_array([numbers]))
+    distinct = coded.to_numpy()
+    whole = (np.abs(distinct) <= _LARGEST_EXACT) & (distinct == np.floor(distinct))
+    values = np.where(whole, distinct, 0).astype(np.int64).tolist()
+    for code in np.flatnonzero(~whole):
+        values[code] = None if np.isnan(distinct[code]) else float(distinct[code])
+    return Coded(values, codes)

@@ -1,0 +1,172 @@
+"""Numbers as people write them: 1,234.5, 1.234,5, (12), 12-, $5, 1.5%. Whole columns at a time."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tailrank.core.arrays import Floats, Mask
+from tailrank.core.domains import Breach
+from tailrank.core.errors import shown
+from tailrank.ingest.files.cells import Arrow, Cells, first, mask, matches
+from tailrank.ingest.files.options import Mark
+
+MISSING = ["", "NA", "N/A", "n/a", "na", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "None", "NaT", "\\N"]
+_EXPONENT = r"[eE][-+]?\d+"
+PLAIN = rf"[-+]?(?:\d+\.?\d*|\.\d+)(?:{_EXPONENT})?"
+_CURRENCY = "[$€£¥₹]"
+_GLANCE = 200
+
+
+def _spelling(mark: str, group: str) -> str:
+    """Groups are of three digits, or of two and then three, as in India."""
+    grouped = rf"[1-9]\d{{0,2}}(?:(?:{group}\d{{3}})+|(?:[ ']\d{{3}})+)|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}}"
+    return rf"[-+]?(?:(?:\d+{mark}?\d*|{mark}\d+)(?:{_EXPONENT}|%)?|(?:{grouped})(?:{mark}\d*)?%?)"
+
+
+_SPELLINGS: dict[Mark, str] = {"point": _spelling(r"\.", ","), "comma": _spelling(",", r"\.")}
+# What marks a need for it, what to find, and what to put in its place.
+_TIDYING = [
+    (r"[^ -~]", r"[\x{2212}\x{2012}\x{2013}]", "-"),
+    (r"[^ -~]", r"[\x{a0}\x{2007}\x{2009}\x{202f}]", " "),
+    (r"[^ -~]", r"’", "'"),
+    (_CURRENCY, rf"^([-+(]?) *{_CURRENCY} *([^$€£¥₹]+)$", r"\1\2"),
+    (_CURRENCY, rf"^([^$€£¥₹]+?) *{_CURRENCY}([-)]?)$", r"\1\2"),
+    (r"\(", r"^\( *([\d.,].*?) *\)$", r"-\1"),
+    (r"-$", r"^([\d.,].*?) *-$", r"-\1"),
+    (r"^- ", r"^- +", "-"),
+    (r" %", r" %$", "%"),
+    (r"^'", r"^'", ""),
+]
+
+
+class _Numerals:
+    """One column of text, and what it shows about the decimal mark."""
+
+    def __init__(self, text: Arrow) -> None:
+        self.text = text
+
+    @cached_property
+    def plain(self) -> Floats | None:
+        """The values, if every cell is as a program writes it."""
+        return _quickly(self.text)
+
+    @cached_property
+    def plain_with_comma(self) -> Floats | None:
+        has_point = pc.any(pc.match_substring(self.text, ".")).as_py()
+        return None if has_point else _quickly(pc.replace_substring(self.text, ",", "."))
+
+    @property
+    def is_regular(self) -> bool:
+        """Then no cell can contradict another about the mark."""
+        return self.plain is not None or self.plain_with_comma is not None
+
+    @cached_property
+    def tidy(self) -> Arrow:
+        text = pc.utf8_trim_whitespace(self.text)
+        if not _any(text, r"[^-\d.,]|-$"):
+            return text
+        # Full-width digits only: the same normalisation would turn 10² into 102.
+        if _any(text, r"[\x{ff01}-\x{ff5e}]"):
+            wide = matches(text, r"[ -~\x{ff01}-\x{ff5e}]*")
+            text = pc.if_else(wide, pc.utf8_normalize(pc.if_else(wide, text, ""), "NFKC"), text)
+        for sign, pattern, replacement in _TIDYING:
+            if _any(text, sign):
+                text = pc.replace_substring_regex(text, pattern, replacement)
+        return text
+
+    @cached_property
+    def fits(self) -> dict[Mark, Mask]:
+        return {mark: matches(self.tidy, spelling) for mark, spelling in _SPELLINGS.items()}
+
+    @cached_property
+    def evidence(self) -> dict[Mark, int]:
+        """For each mark, the first row that can be read with it alone."""
+        if len(self.text) > _GLANCE and self.is_regular and (early := _Numerals(self.text[:_GLANCE]).evidence):
+            return early
+        point, comma = self.fits["point"], self.fits["comma"]
+        only: dict[Mark, Mask] = {"point": point & ~comma, "comma": comma & ~point}
+        return {mark: first(rows) for mark, rows in only.items() if rows.any()}
+
+    @cached_property
+    def doubtful(self) -> Mask:
+        return self.fits["point"] & self.fits["comma"] & matches(self.tidy, ".*[.,].*")
+
+    def read(self, mark: Mark) -> tuple[Floats, Mask]:
+        """The values, and the rows that hold something else."""
+        if (values := self.plain if mark == "point" else self.plain_with_comma) is not None:
+            return values, np.zeros(len(self.text), dtype=bool)
+        text = pc.if_else(self.fits[mark], self.tidy, None)
+        for old, new in [("," if mark == "point" else ".", ""), (" ", ""), ("'", ""), (",", "."), ("%", "e-2")]:
+            text = pc.replace_substring(text, old, new)
+        return _floats(text), ~self.fits[mark] & ~is_missing(self.tidy)
+
+
+class NumberReader:
+    """Reads a file's number columns. One that doesn't show its decimal mark takes that of the others."""
+
+    def __init__(self, cells: Cells, names: Iterable[str], decimal: Mark | None) -> None:
+        self._cells = cells
+        self._decimal = decimal
+        self._numerals = {
+            name: _Numerals(cells.columns[name]) for name in names if cells.columns[name].type == pa.string()
+        }
+
+    def read(self, name: str) -> tuple[Floats, list[Breach]]:
+        """NaN stands for an empty cell, and for one that is listed as a breach."""
+        if name not in self._numerals:
+            return _floats(self._cells.columns[name]), []
+        column = self._numerals[name]
+        mark = self._decimal or self._mark(name)
+        values, wrong = column.read(mark)
+        if not column.is_regular and _any(column.tidy, r"\d%$"):
+            self._cells.warn("percentages", f"Percentages in {name} were read as fractions: 1.5% is 0.015.")
+        text, need = column.text, f"Need a number for {name}" + (f" with a decimal {mark}" if self._decimal else "")
+        return values, [Breach(wrong, name, "invalid_type", lambda row: f"{need}, got {shown(text[row].as_py())}.")]
+
+    def _mark(self, name: str) -> Mark:
+        cells, column = self._cells, self._numerals[name]
+        if cells.comma_separated and all(other.plain is not None for other in self._numerals.values()):
+            return "point"
+        settle = "Say which is the decimal mark with decimal=point or decimal=comma."
+        if len(column.evidence) == 2:
+            point, comma = (cells.quote(name, row) for row in column.evidence.values())
+            detail = f"The file has both a decimal point, in {point}, and a decimal comma, in {comma}. {settle}"
+            raise cells.refusal("ambiguous_number", detail, name, max(column.evidence.values()), "decimal")
+        if column.evidence:
+            return next(iter(column.evidence))
+        if not _any(column.text, "[.,．，]") or not column.doubtful.any():
+            return "point"
+        marks = {mark for other in self._numerals.values() for mark in other.evidence}
+        if len(marks) == 1:
+            return marks.pop()
+        if not marks and cells.comma_separated and not _any(column.tidy, ","):
+            return "point"
+        row = first(column.doubtful)
+        detail = f"The mark in {cells.quote(name, row)} may separate decimals or thousands. {settle}"
+        raise cells.refusal("ambiguous_number", detail, name, row, "decimal")
+
+
+def is_missing(text: Arrow) -> Mask:
+    return mask(pc.is_in(pc.utf8_trim_whitespace(text), pa.array(MISSING)))
+
+
+def _any(text: Arrow, pattern: str) -> bool:
+    return bool(pc.any(pc.match_substring_regex(text, pattern)).as_py())
+
+
+def _quickly(text: Arrow) -> Floats | None:
+    # A cast that fails takes longer than one that succeeds, so the first cells are tried alone.
+    with suppress(pa.ArrowInvalid):
+        for cells in (text[:_GLANCE], text):
+            missing = pc.is_in(cells, pa.array(MISSING))
+            values = _floats(pc.if_else(missing, None, cells) if pc.any(missing).as_py() else cells)
+        return values
+    return None
+
+
+def _floats(column: Arrow) -> Floats:
+    return np.asarray(column.cast(pa.float64()).to_numpy(zero_copy_only=False), dtype=float)

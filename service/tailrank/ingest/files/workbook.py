@@ -1,0 +1,92 @@
+"""Reads a sheet of an Excel workbook. A line is a row of the sheet."""
+
+import io
+import json
+import subprocess
+import sys
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+from importlib.util import find_spec
+from typing import Any
+
+from tailrank.core.errors import TailrankError, shown
+from tailrank.ingest.files import workbook_process
+from tailrank.ingest.files.archives import ZIP, unzipped_size
+from tailrank.ingest.files.cells import Cells, check_extent, check_width, some, unreadable
+from tailrank.ingest.files.grid import Header, Record, find_header, gather, no_table, table_in
+from tailrank.ingest.files.headers import Vocabulary
+from tailrank.refusals import TooLarge, Unsupported
+from tailrank.settings import MIB, Limits
+
+# The container of .xls files, and of workbooks with a password.
+OLE = b"\xd0\xcf\x11\xe0"
+_MOST_SHEETS = 30
+
+
+def read_workbook(body: bytes, vocabulary: Vocabulary, sheet: str | None, limits: Limits) -> Cells:
+    rows, header = _choose(_sheets(body, sheet, limits), vocabulary, sheet)
+    width, size = len(header.names), rows.count(b"\n")
+    check_width(width)
+    check_extent(size, size * width, limits)
+    first_row = next((cells for line, cells in _records(rows) if line > header.line), [])
+    assignment = vocabulary.assign(header.names, first_row)
+    numeric = {own[0] for name, own in assignment.positions.items() if vocabulary.holds_numbers(name)}
+
+    def text(position: int, cells: Sequence[Any]) -> list[str]:
+        return list(map(_numeral if position in numeric else _label, cells))
+
+    columns, lines = gather((record for record in _records(rows) if record[0] > header.line), width, text)
+    return table_in(columns, lines, header, assignment, vocabulary)
+
+
+def _sheets(body: bytes, sheet: str | None, limits: Limits) -> dict[str, bytes]:
+    if find_spec("python_calamine") is None:
+        detail = "Reading workbooks needs an extra: pip install 'tailrank[xlsx]'. Or save the sheet as CSV."
+        raise Unsupported("unsupported_media_type", detail)
+    size = unzipped_size(body, limits) if body.startswith(ZIP) else len(body)
+    arguments = json.dumps([256 * MIB + 8 * size, limits.max_body_bytes, sheet and sheet[:100]])
+    command = [sys.executable, "-P", workbook_process.__file__, arguments]
+    done = subprocess.run(command, input=body, capture_output=True, check=False)
+    if done.returncode == workbook_process.UNREADABLE:
+        cause = done.stderr.decode(errors="replace").rpartition("\n")[2]
+        raise unreadable(f"The workbook is damaged, or has a password: {cause[:200]}.")
+    if done.returncode:
+        detail = (
+            f"The workbook's cells take too much room; {limits.named('max_body_bytes')}. "
+            "Clear any cells far from the table, or save the sheet as CSV."
+        )
+        raise TooLarge("body_too_large", detail)
+    parts = (part.partition(b"\n") for part in (b"\n" + done.stdout).split(b'\n{"sheet":')[1:])
+    return {json.loads(name.rstrip()[:-1]): rows for name, _, rows in parts}
+
+
+def _choose(sheets: dict[str, bytes], vocabulary: Vocabulary, wanted: str | None) -> tuple[bytes, Header]:
+    if wanted is not None and wanted not in sheets:
+        raise unreadable(f"The workbook has no sheet {shown(wanted)}; it has {some(sheets)}.", parameter="sheet")
+    if sum(map(bool, sheets.values())) > _MOST_SHEETS:
+        detail = f"The workbook has more than {_MOST_SHEETS} sheets. Choose one with sheet=."
+        raise TailrankError("ambiguous_sheet", detail, parameter="sheet")
+    headers = {name: header for name, rows in sheets.items() if (header := find_header(_records(rows), vocabulary))}
+    if not headers:
+        raise no_table()
+    if len(fitting := [name for name, header in headers.items() if header.certain]) > 1:
+        detail = f"The sheets {some(fitting)} all have the columns needed. Choose one with sheet=."
+        raise TailrankError("ambiguous_sheet", detail, parameter="sheet")
+    name = max(headers, key=lambda name: headers[name].rank)
+    return sheets[name], headers[name]
+
+
+def _records(rows: bytes) -> Iterator[Record]:
+    return map(json.loads, io.BytesIO(rows))
+
+
+def _label(cell: Any) -> str:
+    return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
+
+
+def _numeral(cell: Any) -> str:
+    """A number cell is written without a decimal mark, 125e-2, so that it can't be misread along with text cells."""
+    if not isinstance(cell, float):
+        return str(cell)
+    sign, digits, exponent = Decimal(repr(cell)).as_tuple()
+    return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"

@@ -1,0 +1,16 @@
+"""What a file is expected to hold. A file has no types of its own, so its reader must be told."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from tailrank.core.contracts import Functional
+from tailrank.ingest.times import TimeType
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`data` is forecasts beside their outcomes. Without a `time_type`, the times' own look decides."""
+
+    holds: Literal["forecasts", "outcomes", "data"]
+    functional: Functional
+    time_type: TimeType | None = None

@@ -1,0 +1,182 @@
+"""Checks when each stored row ends and what it scored, and hashes the rows of each revision as its write did."""
+
+from bisect import bisect_right
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain, groupby, pairwise
+from operator import itemgetter
+
+import numpy as np
+import orjson
+
+from tailrank.competitions.writing import ledger
+from tailrank.core.arrays import Floats, Ints, Mask
+from tailrank.core.definition import Definition
+from tailrank.core.errors import shown
+from tailrank.core.joins import distinct, starts_of_runs
+from tailrank.maintenance.findings import Findings, first_affected, named
+from tailrank.maintenance.revision_log import UNREADABLE, Log
+from tailrank.maintenance.score_checks import wrong_scores
+from tailrank.store.rows import OUTCOME_FIELDS, Rows, value_fields
+from tailrank.store.snapshot import Snapshot
+from tailrank.store.versions import NEVER, forecast_versions, outcome_versions
+
+_Contents = Iterator[tuple[int, str]]
+"""Each revision that has rows, in order, with their hash."""
+
+_NUMBER_FIELDS = ("value1", "value2", "value3")
+
+
+class RowCheck:
+    """Of one competition. The checks run as the contents are read."""
+
+    def __init__(self, snapshot: Snapshot, competition: int, log: Log, findings: Findings) -> None:
+        self._snapshot, self._log, self._findings = snapshot, log, findings
+        self.rows = self.scores = 0
+        names = snapshot.rows("SELECT id, name FROM series WHERE competition = :number", number=competition)
+        self._series: dict[int, str] = {number: _text(name) for number, name in names}
+        query = "SELECT id, forecaster, series, horizon FROM streams WHERE series {among} ORDER BY id"
+        streams = list(snapshot.rows(query, list(self._series)))
+        self._labels = {
+            number: (_text(name), self._series[series], horizon if type(horizon) is int else NEVER)
+            for number, name, series, horizon in streams
+        }
+        scale = log.terms.series_scale or {}
+        self._stream_ids = np.array(list(self._labels), dtype=np.int64)
+        self._units = np.array([scale.get(series, 1.0) for _, series, _ in self._labels.values()]) if scale else None
+        self._unused_streams = set(self._labels)
+        self._unused_series = set(self._series) - {stream[2] for stream in streams}
+        self._withdrawals = np.array([*sorted(log.withdrawals.items()), (2**63 - 1, NEVER)], dtype=np.int64).T.copy()
+        self._retracted_times = np.array([*sorted({time for _, time in log.retractions}), 2**63 - 1], dtype=np.int64)
+
+    def forecast_contents(self, definition: Definition) -> _Contents:
+        batches = forecast_versions(self._snapshot, list(self._labels))
+        checked = (self._checked_forecasts(definition, rows) for rows in batches)
+        for revision, columns in _by_revision(checked):
+            yield revision, ledger.ragged_forecast_content(self._labels, *columns)
+
+    def outcome_contents(self) -> _Contents:
+        checked = map(self._checked_outcomes, outcome_versions(self._snapshot, list(self._series)))
+        for revision, (series, times, values) in _by_revision(checked):
+            yield revision, ledger.outcome_content(self._series, series, times, values)
+
+    def check_names(self) -> None:
+        """After the contents. A name is only ever stored together with a row."""
+        for stream in self._unused_streams:
+            self._findings.add(None, f"The forecaster {shown(self._labels[stream][0])} has a stream without forecasts.")
+        for series in self._unused_series:
+            self._findings.add(None, f"The series {shown(self._series[series])} has no forecast and no outcome.")
+
+    def _checked_forecasts(self, definition: Definition, rows: Rows) -> "_Pieces":
+        self._unused_streams.difference_update(distinct(rows["stream"]).tolist())
+        sent = np.where(rows["restores"] > 0, rows["restores"], rows["revision"])
+        submissions, withdrawn_by = self._withdrawals
+        places = np.searchsorted(submissions, sent)
+        withdrawn = np.where(submissions[places] == sent, withdrawn_by[places], NEVER)
+        counts, numbers, stray = _values(definition, rows)
+        malformed = (rows["malformed"] > 0) | stray
+        sound = self._check_rows(rows, malformed, np.minimum(rows["successor"], withdrawn))
+
+        units = None if self._units is None else self._units[np.searchsorted(self._stream_ids, rows["stream"])]
+        wrong, expected = wrong_scores(definition, counts, numbers, sound, rows["outcome"], units, rows["score"])
+        self.scores += int(np.count_nonzero(~np.isnan(rows["score"])))
+
+        def describe(row: int) -> str:
+            stored, right = ("none" if np.isnan(side[row]) else repr(float(side[row])) for side in both)
+            return f"has the score {stored}, but its values give {right}"
+
+        both = (rows["score"], expected)
+        self._report(rows, wrong, np.maximum(rows["revision"], rows["settled_by"]), describe, derived=True)
+        columns = [rows["stream"], rows["time"], rows["late"], rows["restores"], counts]
+        offsets = np.concatenate([[0], np.cumsum(counts)])
+        for revision, start, stop in _runs(rows["revision"]):
+            yield revision, [*(column[start:stop] for column in columns), numbers[offsets[start] : offsets[stop]]]
+
+    def _checked_outcomes(self, rows: Rows) -> "_Pieces":
+        self._unused_series.difference_update(distinct(rows["series"]).tolist())
+        ends, times = rows["successor"].copy(), rows["time"]
+        for row in np.flatnonzero(self._retracted_times[np.searchsorted(self._retracted_times, times)] == times):
+            retractions = self._log.retractions.get((self._series[rows["series"][row]], times[row]), [])
+            if (later := bisect_right(retractions, rows["revision"][row])) < len(retractions):
+                ends[row] = min(ends[row], retractions[later])
+        if not self._check_rows(rows, rows["malformed"] > 0, ends).all():
+            self._findings.basis_sound = False
+        columns = [rows["series"], times, np.column_stack([rows[name] for name in OUTCOME_FIELDS])]
+        for revision, start, stop in _runs(rows["revision"]):
+            yield revision, [column[start:stop] for column in columns]
+
+    def _check_rows(self, rows: Rows, malformed: Mask, ends: Ints) -> Mask:
+        """The rows that pass."""
+        self.rows += len(rows)
+        written, ended = rows["revision"], rows["ended"]
+        self._report(rows, malformed, written, lambda _: "holds something that no write stores")
+        wrong = (ended != ends) & ~malformed
+        self._report(
+            rows,
+            wrong,
+            first_affected(written, ended, ends, self._log.newest),
+            lambda row: f"is stored as ended by {named(ended[row])}, but {named(ends[row])} ends it",
+        )
+        sound: Mask = ~(malformed | wrong)
+        return sound
+
+    def _report(
+        self, rows: Rows, wrong: Mask, blamed: Ints, describe: Callable[[int], str], *, derived: bool = False
+    ) -> None:
+        if wrong.any():
+            row = int(np.flatnonzero(wrong)[blamed[wrong].argmin()])
+            self._findings.add(int(blamed[row]), f"{self._name(rows, row)} {describe(row)}.", derived=derived)
+
+    def _name(self, rows: Rows, row: int) -> str:
+        try:
+            time = self._log.time_type.show(int(rows["time"][row]))
+        except UNREADABLE:
+            time = int(rows["time"][row])
+        if "stream" in rows.columns:
+            forecaster, series, horizon = self._labels[rows["stream"][row]]
+            what = f"forecast by {shown(forecaster)} of {shown(series)} at {time}, horizon {horizon},"
+        else:
+            what = f"outcome of {shown(self._series[rows['series'][row]])} at {time}"
+        return f"The {what} from revision {rows['revision'][row]}"
+
+
+_Pieces = Iterator[tuple[int, list[np.ndarray]]]
+"""The columns of each revision in a batch."""
+
+
+def _by_revision(batches: Iterable[_Pieces]) -> _Pieces:
+    """Joins the pieces of a revision that spans batches. The limits on a write bound its size."""
+    for revision, group in groupby(chain.from_iterable(batches), itemgetter(0)):
+        pieces = [columns for _, columns in group]
+        yield revision, pieces[0] if len(pieces) == 1 else list(map(np.concatenate, zip(*pieces, strict=True)))
+
+
+def _runs(revisions: Ints) -> Iterator[tuple[int, int, int]]:
+    edges = [*np.flatnonzero(starts_of_runs(revisions)).tolist(), len(revisions)]
+    return ((int(revisions[start]), start, stop) for start, stop in pairwise(edges))
+
+
+def _values(definition: Definition, rows: Rows) -> tuple[Ints, Floats, Mask]:
+    """How many values each row has, all of them in a row, and which rows do not have the definition's layout."""
+    functional = definition.functional
+    matrix = np.column_stack([rows[name] for name in _NUMBER_FIELDS])
+    filled = ~np.isnan(matrix)
+    if "value_list" not in value_fields(functional):
+        stray = (filled != (np.arange(len(_NUMBER_FIELDS)) < len(functional.names))).any(axis=1)
+        return filled.sum(axis=1), matrix[filled], stray | (rows["value_list"] != np.array(None))
+    lists = list(map(_numbers_in, rows["value_list"]))
+    counts = np.array(list(map(len, lists)), dtype=np.int64)
+    misshapen = counts == 0 if functional.is_list else counts != len(functional.names)
+    return counts, np.fromiter(chain.from_iterable(lists), float, counts.sum()), misshapen | filled.any(axis=1)
+
+
+def _numbers_in(text: str | None) -> list[float]:
+    """Empty unless it is a list of numbers."""
+    try:
+        found = orjson.loads(text or "")
+    except orjson.JSONDecodeError:
+        return []
+    return found if type(found) is list and set(map(type, found)) <= {float, int} else []
+
+
+def _text(name: object) -> str:
+    return name if isinstance(name, str) else repr(name)

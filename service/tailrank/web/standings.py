@@ -1,0 +1,157 @@
+"""The leaderboard, and what explains it: leads over time, pairwise zones and Murphy diagrams."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from tailrank.analyses.comparisons import scoreboard
+from tailrank.analyses.leaderboard import Leaderboard, LeaderboardQuery, leaderboard, running_gaps
+from tailrank.analyses.murphy import MurphyQuery, murphy
+from tailrank.competitions.reading.views import View
+from tailrank.core.arrays import Floats
+from tailrank.core.comparison.diebold_mariano import Zone
+from tailrank.core.comparison.dominance import Dominance
+from tailrank.core.comparison.elementary import has_elementary_scores
+from tailrank.core.comparison.murphy import MurphyComponent
+from tailrank.core.comparison.pairs import PairComparison, compare_pairs, pairs_among
+from tailrank.core.comparison.ranking import Gap
+from tailrank.core.errors import Notice
+from tailrank.web.charts import MOST_LINES, Chart, Line, evenly, pen
+from tailrank.web.sections import Omitted, attempt, remembered
+
+_MOST_COMPONENTS = 3
+_THRESHOLDS = 160
+_MIRRORED: dict[Zone | None, Zone | None] = {"green": "red", "red": "green", "yellow": "yellow", None: None}
+
+
+@dataclass(frozen=True)
+class GapScale:
+    """Places gaps and their intervals along a bar, in percent of its width."""
+
+    low: float
+    high: float
+
+    def __call__(self, value: float) -> str:
+        return f"{4 + 92 * ((value - self.low) / ((self.high - self.low) or 1)):.2f}%"
+
+
+@dataclass(frozen=True)
+class Pairs:
+    tests: list[PairComparison]
+    warnings: list[Notice]
+
+    def between(self, a: str, b: str) -> PairComparison:
+        """With the zone and the mean difference as `a` sees them."""
+        test = next(each for each in self.tests if {each.a, each.b} == {a, b})
+        if test.a == a or test.mean_difference is None:
+            return test
+        return replace(test, a=a, b=b, zone=_MIRRORED[test.zone], mean_difference=-test.mean_difference)
+
+
+@dataclass(frozen=True)
+class Murphy:
+    charts: list[Chart]
+    dominance: list[Dominance]
+    n_targets: int
+    left_out: int
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`leaders` are the best few, which is all that the charts and the matrix can hold."""
+
+    board: Leaderboard
+    scale: GapScale
+    leaders: list[str]
+    lead: Chart | Omitted | None = None
+    pairs: Pairs | Omitted | None = None
+    murphy: Murphy | Omitted | None = None
+
+    @property
+    def warnings(self) -> list[Notice]:
+        """One of each kind from the pairs, unless the leaderboard has given it."""
+        given = {notice.code for notice in self.board.warnings}
+        more = self.pairs.warnings if isinstance(self.pairs, Pairs) else []
+        return [*self.board.warnings, *(notice for notice in more if notice.code not in given)]
+
+
+def comparison(view: View, query: LeaderboardQuery, subject: str | None = None) -> Comparison:
+    """A `subject` who has a rank is among the leaders, however low it is."""
+    options = query.model_dump_json(include=set(LeaderboardQuery.model_fields))
+    return remembered(view, ("comparison", options, subject), partial(_compare, view, query, subject))
+
+
+def _compare(view: View, query: LeaderboardQuery, subject: str | None) -> Comparison:
+    board = leaderboard(view, query)
+    ranked = [entry.forecaster for entry in board.entries]
+    leaders = ranked[:MOST_LINES]
+    if subject is not None and subject in ranked[MOST_LINES:]:
+        leaders[-1] = subject
+    ranking = Comparison(board, _scale([entry.gap for entry in board.entries]), leaders)
+    if len(leaders) < 2:
+        return ranking
+    return replace(
+        ranking,
+        lead=attempt(partial(_lead_chart, view, query, leaders)),
+        pairs=attempt(lambda: Pairs(*compare_pairs(scoreboard(view.panel, leaders), pairs_among(leaders, None, None)))),
+        murphy=attempt(partial(_murphy, view, leaders)),
+    )
+
+
+def _scale(gaps: list[Gap]) -> GapScale:
+    ends = [0.0, *(end for gap in gaps for end in (gap.low, gap.estimate, gap.high) if end is not None)]
+    return GapScale(min(ends), max(ends))
+
+
+def _lead_chart(view: View, query: LeaderboardQuery, leaders: list[str]) -> Chart | Omitted:
+    gaps = [gap for gap in running_gaps(view, query) if gap.forecaster in leaders]
+    if not gaps:
+        return Omitted("Nobody else has a scored target in common with the leader.")
+    times = max((gap.times for gap in gaps), key=len)
+    leader = Line(leaders[0], evenly(times, 2), [0.0] * min(len(times), 2), pen(0), guide=True)
+    return Chart(
+        title="Cumulative score difference from the leader",
+        caption="A line rises while the leader does better. A lead that comes from one jump rests on a few days.",
+        y_title="Sum of differences",
+        lines=[
+            leader,
+            *(Line(gap.forecaster, gap.times, gap.totals, pen(leaders.index(gap.forecaster))) for gap in gaps),
+        ],
+        times=view.competition.time_type,
+    )
+
+
+def _murphy(view: View, leaders: list[str]) -> Murphy | Omitted | None:
+    if not has_elementary_scores(view.definition.functional):
+        return None
+    query = MurphyQuery.model_validate({"forecaster": leaders, "threshold": _thresholds(view, leaders)})
+    diagram = murphy(view, query)
+    if diagram.reason is not None:
+        return Omitted("These forecasters have no scored target in common.")
+    shown = evenly(diagram.components, _MOST_COMPONENTS)
+    charts = [chart for component in shown for chart in _murphy_charts(component, leaders)]
+    return Murphy(charts, diagram.dominance, diagram.n_targets, len(diagram.components) - len(shown))
+
+
+def _thresholds(view: View, names: list[str]) -> list[float]:
+    """Where nearly all forecasts lie. Beyond them the curves run side by side."""
+    tracks = (view.panel.tracks[name] for name in names)
+    forecasts = [view.panel.in_units(track.take(slice(None, None, len(track) // 5000 + 1)))[0] for track in tracks]
+    ends = np.array([np.quantile(values, [0.005, 0.995]) for values in forecasts])
+    low, high = ends.min(), ends.max()
+    margin = 0.1 * ((high - low) or abs(high) or 1.0)
+    return list(np.linspace(low - margin, high + margin, _THRESHOLDS).tolist())
+
+
+def _murphy_charts(component: MurphyComponent, names: list[str]) -> list[Chart]:
+    x, curves = component.thresholds, [np.array(component.curves[name]) for name in names]
+
+    def chart(title: str, caption: str, y_title: str, base: Floats | float) -> Chart:
+        lines = [Line(name, x, (curves[index] - base).tolist(), pen(index, 1.5)) for index, name in enumerate(names)]
+        return Chart(title=title, caption=caption, x_title="Threshold", y_title=y_title, lines=lines)
+
+    return [
+        chart(f"Murphy diagram of {component.name}", "Lower is better.", "Mean elementary score", 0.0),
+        chart(f"{component.name}, less the leader's curve", "Below zero beats the leader.", "Difference", curves[0]),
+    ]

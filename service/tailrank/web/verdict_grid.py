@@ -1,0 +1,110 @@
+"""Verdicts and Basel zones of many series, worst first."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from tailrank.analyses.basel import basel
+from tailrank.analyses.diagnostics import verdicts
+from tailrank.analyses.leaderboard import Leaderboard
+from tailrank.competitions.reading.views import View
+from tailrank.core.backtests.basel import DeskBacktest, TrafficLight, var_levels
+from tailrank.core.backtests.diagnosis import SeriesBacktest
+from tailrank.core.backtests.verdict import Verdict
+from tailrank.web.backtest_charts import SHOWN_LEVELS
+from tailrank.web.charts import MOST_LINES
+from tailrank.web.sections import Omitted, attempt, remembered
+
+_ZONES = ("green", "amber", "red")
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One forecaster on one series and horizon. `light` is the worse of the Basel levels that are shown."""
+
+    forecaster: str
+    series: str
+    horizon: int
+    n: int
+    verdict: Verdict
+    summary: str
+    p_value: float | None
+    light: TrafficLight | None
+
+    @property
+    def severity(self) -> int:
+        """A failed verdict weighs as much as a red zone, and an amber one half of that."""
+        return 2 * (self.verdict == "fail") + (_ZONES.index(self.light.zone) if self.light else 0)
+
+    @property
+    def worst_first(self) -> tuple[int, float]:
+        return -self.severity, 1.0 if self.p_value is None else self.p_value
+
+
+@dataclass(frozen=True)
+class Row:
+    series: str
+    horizon: int
+    cells: dict[str, Cell]
+
+    @property
+    def worst_first(self) -> tuple[int, tuple[int, float], str, int]:
+        cells = self.cells.values()
+        worst = min(cell.worst_first for cell in cells)
+        return -sum(cell.severity for cell in cells), worst, self.series, self.horizon
+
+
+@dataclass(frozen=True)
+class Grid:
+    forecasters: list[str]
+    rows: list[Row]
+    basel_levels: int
+
+    @property
+    def cells(self) -> list[Cell]:
+        return [cell for row in self.rows for cell in row.cells.values()]
+
+    @property
+    def has_horizons(self) -> bool:
+        return len({row.horizon for row in self.rows}) > 1
+
+    def failures(self, forecaster: str) -> tuple[int, int]:
+        """How many fail, out of how many that have a verdict."""
+        own = [row.cells[forecaster].verdict for row in self.rows if forecaster in row.cells]
+        return own.count("fail"), len(own) - own.count("too_few_data")
+
+
+def contestants(board: Leaderboard) -> list[str]:
+    """As many as a grid holds of those who have a scored forecast, best first."""
+    unranked = [entry.forecaster for entry in board.unranked if entry.coverage]
+    return [*(entry.forecaster for entry in board.entries), *unranked][:MOST_LINES]
+
+
+def grid(view: View, forecasters: Sequence[str]) -> Grid | Omitted:
+    """Of as many of the forecasters as the budget of work allows."""
+    rows: dict[tuple[str, int], Row] = {}
+    done: list[str] = []
+    for name in forecasters:
+        cells = attempt(partial(remembered, view, ("cells", name), partial(_cells, view, name)))
+        if isinstance(cells, Omitted):
+            if not done:
+                return cells
+            break
+        done.append(name)
+        for cell in cells:
+            rows.setdefault((cell.series, cell.horizon), Row(cell.series, cell.horizon, {})).cells[name] = cell
+    ordered = sorted(rows.values(), key=lambda row: row.worst_first)
+    return Grid(done, ordered, len(var_levels(view.definition.functional)))
+
+
+def _cells(view: View, forecaster: str) -> list[Cell]:
+    desks = basel(view, forecaster, points=0).results if var_levels(view.definition.functional) else []
+    by_lane = {(desk.series, desk.horizon): desk for desk in desks}
+    results = verdicts(view, forecaster).results
+    return [_cell(forecaster, result, by_lane.get((result.series, result.horizon))) for result in results]
+
+
+def _cell(forecaster: str, result: SeriesBacktest, desk: DeskBacktest | None) -> Cell:
+    light = max(desk.levels[:SHOWN_LEVELS] if desk else [], key=lambda each: _ZONES.index(each.zone), default=None)
+    judged = (result.n, result.verdict, result.summary, result.adjusted_p_value)
+    return Cell(forecaster, result.series, result.horizon, *judged, light)

@@ -1,4 +1,4 @@
-"""Unpacks gzip and zip, and stops at the limit rather than after it."""
+"""Unpacks gzip and zip. It stops at the size limit rather than after it."""
 
 import gzip
 import io

@@ -24,7 +24,10 @@ _LARGEST_EXACT = 2.0**53
 
 @dataclass(frozen=True)
 class Values:
-    """`lines` gives the line of each row; `own_lines` that of each cell, where a row has several."""
+    """A file's columns as names, times and numbers, and the cells that were none.
+
+    `lines` gives the line of each row; `own_lines` that of each cell, where a row has several.
+    """
 
     coded: dict[str, Coded]
     numbers: dict[str, Floats]
@@ -59,21 +62,21 @@ def read_values(cells: Cells, vocabulary: Vocabulary, options: FileOptions, limi
 
 
 def read_names(cells: Cells, name: str) -> Coded:
-    """Only an empty cell is missing: NA is Namibia."""
+    """A column of names. Only an empty cell is missing: NA is Namibia."""
     column = cells.distinct(name)
     names = Coded.of([(text if cells.exact_names else restored(text)) or None for text in column.values])
     return Coded(names.values, names.codes[column.codes])
 
 
 def _is_index(cells: Cells, time_type: TimeType | None) -> bool:
-    """Where no competition says, most of the first ones decide."""
+    """Whether the times are integers. Where no competition says, most of the first ones decide."""
     if time_type is not None:
         return time_type is TimeType.INDEX
     return bool(matches(cells.text("time")[:101], _WHOLE).mean() > 0.5)
 
 
 def _whole(numbers: Floats) -> Coded:
-    """A number that is no integer comes through as it is, for the table's reader to refuse."""
+    """The numbers as integers. One that is no integer comes through as it is, for the table's reader to refuse."""
     coded, codes = encoded(pa.chunked_array([numbers]))
     distinct = coded.to_numpy()
     whole = (np.abs(distinct) <= _LARGEST_EXACT) & (distinct == np.floor(distinct))

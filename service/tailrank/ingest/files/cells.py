@@ -23,7 +23,7 @@ MAX_COLUMNS = 16_384
 
 @dataclass(frozen=True)
 class Cells:
-    """Columns hold text without nulls or, where the file has types, doubles or lists of them.
+    """A file's rows, as columns of text without nulls or, where the file has types, of doubles or lists of them.
 
     `lines` is None for a file that has none. `notices` is shared by every selection of the rows.
     """
@@ -106,7 +106,7 @@ def check_bytes(size: int, limits: Limits) -> None:
 
 
 def check_extent(rows: int, values: int, limits: Limits) -> None:
-    """Before reading, when empty rows can't be told from others yet: a file may be double-spaced."""
+    """Refuses a file that is too large, before it is read. It allows twice the rows: a file may be double-spaced."""
     if rows > 2 * limits.max_rows + 1000:
         raise TooLarge("too_many_rows", f"The file has {rows:,} rows; {limits.named('max_rows')}. Send it in parts.")
     if values > limits.max_values:

@@ -30,7 +30,7 @@ _NOT_WESTERN = re.compile(
 
 
 def to_utf8(body: bytes, encoding: str | None, media_type: str | None, limits: Limits) -> tuple[bytes, bool]:
-    """Also says whether Windows-1252 was assumed, which `confirm_western` must then judge."""
+    """The text in UTF-8, and whether Windows-1252 was assumed, which `confirm_western` must then judge."""
     codec = _marked(body) or (encoding and codec_named(encoding))
     if not codec:
         # HTTP libraries declare a charset without looking, so valid UTF-8 outranks the header.
@@ -48,7 +48,7 @@ def to_utf8(body: bytes, encoding: str | None, media_type: str | None, limits: L
 
 
 def confirm_western(cells: Cells, body: bytes) -> None:
-    """Only the names depend on the code page. They must look Western, and the answer shows how one was read."""
+    """Refuses names that don't look Western, and warns how one was read. Nothing else depends on the code page."""
     example = None
     for name in ("series", "forecaster", "target"):
         if name not in cells.columns:

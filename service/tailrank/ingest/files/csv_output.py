@@ -17,7 +17,7 @@ def csv_header(names: Iterable[str]) -> bytes:
 
 
 def csv_rows(columns: Mapping[str, list[Any]]) -> bytes:
-    """A column holds JSON values of one type, and None for an empty cell."""
+    """The columns as lines of CSV. A column holds JSON values of one type, and None for an empty cell."""
     texts = [_texts(pa.array(cells), is_time=name == "time") for name, cells in columns.items()]
     lines = pc.binary_join_element_wise(*texts, ",", null_handling="replace")
     return _LINE_END.join([*lines.to_pylist(), ""]).encode()

@@ -56,14 +56,14 @@ def read_delimited(text: bytes, vocabulary: Vocabulary, options: FileOptions, li
 
 
 def _with_plain_line_ends(text: bytes) -> bytes:
-    """Python's csv module on Windows doubles the carriage return, and DOS ends a file with Ctrl-Z."""
+    """The text with LF alone. Python's csv module on Windows doubles the CR, and DOS ends a file with Ctrl-Z."""
     if b"\r" in text:
         text = text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return text.removesuffix(b"\x1a")
 
 
 def _header(text: bytes, delimiters: list[str], vocabulary: Vocabulary) -> tuple[Header, str]:
-    """The delimiter is the one under which a header makes most sense."""
+    """The header, and the delimiter under which it makes most sense."""
     head = text[:_HEAD_BYTES].decode(errors="ignore")
     found: list[tuple[Header, str]] = []
     for delimiter in delimiters:
@@ -94,7 +94,7 @@ def _below(text: bytes, header: Header) -> tuple[int, int]:
 
 
 def _end_of_data(text: bytes, delimiter: str) -> int:
-    """A spreadsheet may write a million rows of bare delimiters."""
+    """The offset where the last row with data ends. A spreadsheet may write a million rows of bare delimiters."""
     end, filler = len(text), f"{delimiter} \n".encode()
     while end and not (kept := len(text[max(end - MIB, 0) : end].rstrip(filler))):
         end = max(end - MIB, 0)
@@ -128,7 +128,7 @@ def _rows(lines: Iterator[str], delimiter: str, first_line: int) -> Iterator[Rec
 
 
 def _records(text: bytes, delimiter: str, first_line: int) -> Iterator[Record]:
-    """A quote that is left open swallows the line that is added at the end, and is found by that."""
+    """The text's rows. A quote that is left open swallows the line that is added at the end, and is found by that."""
 
     def lines() -> Iterator[str]:
         for line in io.BytesIO(text):
@@ -147,7 +147,10 @@ def _records(text: bytes, delimiter: str, first_line: int) -> Iterator[Record]:
 
 
 def _evened(records: Iterator[Record], width: int, needed: int) -> Iterator[Record]:
-    """A row may leave out cells that are not read, or add empty ones. Otherwise its cells may have slipped."""
+    """The rows, each `width` cells long.
+
+    A row may leave out cells that are not read, or add empty ones. Otherwise its cells may have slipped.
+    """
     faults: list[Fault] = []
     count = 0
     for line, cells in records:

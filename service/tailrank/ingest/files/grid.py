@@ -31,7 +31,10 @@ _DIGIT = re.compile(r"\d")
 
 @dataclass(frozen=True)
 class Header:
-    """`rank` orders the candidates. `above` is the first line with text before the header, if there is one."""
+    """A row that may be the header.
+
+    `rank` orders the candidates. `above` is the first line with text before the header, if there is one.
+    """
 
     line: int
     names: list[str]
@@ -78,7 +81,7 @@ def gather(
 
 
 def is_remark(cells: Sequence[str]) -> bool:
-    """A comment, a footnote or a code fence."""
+    """Whether a row is a comment, a footnote or a code fence."""
     return bool(_REMARK.match(cells[0].strip())) and not "".join(cells[1:]).strip()
 
 
@@ -115,7 +118,7 @@ def named(
 
 
 def _joined(columns: list[Arrow], name: str) -> Arrow:
-    """Empty where any part is."""
+    """One column from its parts; empty where any part is."""
     if len(columns) == 1:
         return columns[0]
     parts = [pc.utf8_trim_whitespace(as_text(column)) for column in columns]
@@ -133,7 +136,7 @@ def _filled(columns: list[Arrow], size: int) -> Mask:
 
 
 def _trimmings(columns: list[Arrow], cells: Cells, rows: Ints, vocabulary: Vocabulary) -> Iterator[tuple[int, str]]:
-    """Units under the header, and totals and notes at the foot. A row with a time is never one of them."""
+    """The rows of units under the header, and of totals and notes at the foot. A row with a time is never one."""
 
     def undated(row: int) -> bool:
         return "time" not in cells.columns or not _DIGIT.search(cells.columns["time"][row].as_py())

@@ -14,7 +14,10 @@ from tailrank.ingest.raw import Coded
 
 @dataclass(frozen=True)
 class Groups:
-    """`of` gives each row's group, numbered in order of appearance; `heads` each group's first row."""
+    """A file's rows, grouped by target.
+
+    `of` gives each row's group, numbered in order of appearance; `heads` each group's first row.
+    """
 
     of: Ints
     heads: Ints
@@ -54,6 +57,6 @@ def take(values: Values, rows: Ints) -> Values:
 
 
 def _taken(column: Coded, rows: Ints) -> Coded:
-    """Values that no row holds any more must go, or they would count as series or times of the table."""
+    """The column at these rows, less the values that none holds: they would count as series or times of the table."""
     kept, codes = np.unique(column.codes[rows], return_inverse=True)
     return Coded([column.values[code] for code in kept.tolist()], codes)

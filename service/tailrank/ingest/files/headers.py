@@ -46,7 +46,10 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x00"))
 
 @dataclass(frozen=True)
 class Assignment:
-    """`positions` holds several for a series or time that is put together from several columns."""
+    """Where each of a request's columns stands in a file.
+
+    `positions` holds several for a series or time that is put together from several columns.
+    """
 
     positions: dict[str, list[int]]
     unused: list[str]
@@ -117,7 +120,7 @@ class Vocabulary:
         return self._options.format == "hubverse" or "output_type" in claims
 
     def _keep_one_shape(self, claims: dict[str, list[tuple[int, int]]]) -> None:
-        """A file has a column per component or a row per component. The other shape's columns are strangers."""
+        """Drops the claims of the other shape: a file has either a column or a row per component."""
         dropped: list[str] = []
         if self._components:
             wide = all(name in claims for name in self._components)

@@ -22,7 +22,7 @@ _GLANCE = 200
 
 
 def _spelling(mark: str, group: str) -> str:
-    """Groups are of three digits, or of two and then three, as in India."""
+    """The pattern of a number with these marks. Groups are of three digits, or of two and then three, as in India."""
     grouped = rf"[1-9]\d{{0,2}}(?:(?:{group}\d{{3}})+|(?:[ ']\d{{3}})+)|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}}"
     return rf"[-+]?(?:(?:\d+{mark}?\d*|{mark}\d+)(?:{_EXPONENT}|%)?|(?:{grouped})(?:{mark}\d*)?%?)"
 
@@ -61,7 +61,7 @@ class _Numerals:
 
     @property
     def is_regular(self) -> bool:
-        """Then no cell can contradict another about the mark."""
+        """Whether all cells are plain under one mark, so that none can contradict another."""
         return self.plain is not None or self.plain_with_comma is not None
 
     @cached_property
@@ -116,7 +116,7 @@ class NumberReader:
         }
 
     def read(self, name: str) -> tuple[Floats, list[Breach]]:
-        """NaN stands for an empty cell, and for one that is listed as a breach."""
+        """A column's numbers, and the cells that hold something else. Those and empty cells are NaN."""
         if name not in self._numerals:
             return _floats(self._cells.columns[name]), []
         column = self._numerals[name]

@@ -52,7 +52,7 @@ def _read(body: bytes, vocabulary: Vocabulary, limits: Limits) -> Cells:
 
 
 class _Reader:
-    """Text is read as a dictionary, so that its full size is known before it is written out."""
+    """Reads columns within the limits. Text comes as a dictionary, so its size is known before it is written out."""
 
     def __init__(self, body: bytes, metadata: Any, names: list[str], limits: Limits) -> None:
         self._limits, self._text_bytes = limits, 0

@@ -31,7 +31,7 @@ class ParquetPage:
 
 
 def pages(body: bytes, columns: Collection[int]) -> Iterator[ParquetPage]:
-    """Raises ValueError, LookupError or TypeError for a damaged file."""
+    """The pages of these columns. Raises ValueError, LookupError or TypeError for a damaged file."""
     cursor = _Cursor(body, len(body) - 8 - int.from_bytes(body[-8:-4], "little"))
     for group in cursor.value(_STRUCT)[_ROW_GROUPS]:
         for column in columns:
@@ -54,7 +54,7 @@ class _Cursor:
         self._body, self.position, self._budget = body, position, _MOST_VALUES
 
     def value(self, kind: int, depth: int = 0) -> Any:
-        """Integers, lists, and structs by field number. Other values are passed over."""
+        """The next value: an integer, a list, or a struct by field number. Other values are passed over."""
         self._budget -= 1
         if self._budget < 0 or depth > _MOST_DEPTH:
             raise ValueError("It has too many row groups or pages.")

@@ -31,9 +31,10 @@ _JSON = re.compile(rb'\s*(?:\{\s*["}]|\[\s*[{\]])')
 def read_file(
     body: bytes, layout: Layout, options: FileOptions, limits: Limits, media_type: str | None = None
 ) -> RawTable:
-    """CSV, xlsx, Parquet or JSON, compressed or not. The bytes decide which; `media_type` may add a charset.
+    """The table in a file of CSV, xlsx, Parquet or JSON, compressed or not.
 
-    The table has a column `forecaster` if the file has one, and then it holds a single name.
+    The bytes decide which; `media_type` may add a charset. The table has a column `forecaster` if the file has one,
+    and then it holds a single name.
     """
     vocabulary = Vocabulary(layout, options)
     body = unpack(body, limits)
@@ -61,7 +62,7 @@ def read_file(
 
 
 def _read_json(text: bytes, layout: Layout, options: FileOptions, limits: Limits) -> RawTable:
-    """A bare table, or a request's body that holds one."""
+    """The table in a JSON file: a bare one, or that of a request's body."""
     options.refuse_for_json()
     document = parse_json(text, limits)
     if not isinstance(document, dict) or layout.holds not in document:

@@ -39,7 +39,7 @@ def read_samples(column: Arrow, name: str, limits: Limits) -> tuple[Floats, list
 
 
 def _split(text: Arrow, limits: Limits) -> Arrow:
-    """Null for a cell that is no list."""
+    """Each cell as a list of numerals; null for one that is no list."""
     text = pc.replace_substring_regex(text, r"np\.(?:float|int)\d\d\(([^)]*)\)", r"\1")
     sound = matches(text, _LIST) & ~matches(text, _DECIMAL_COMMA)
     text = pc.ascii_trim(pc.if_else(sound, text, None), "c()[]{} \t\n\r\f")
@@ -49,7 +49,7 @@ def _split(text: Arrow, limits: Limits) -> Arrow:
 
 
 def empty_matrix(lengths: Ints, name: str, limits: Limits) -> Floats:
-    """One long row among many short ones would make the padding huge."""
+    """A matrix of NaN for rows of these lengths, within the limits: one long row would make the padding huge."""
     width = max(int(lengths.max()), 1)
     if width > limits.max_samples:
         raise TooLarge("too_many_samples", f"A forecast has too many {name}; {limits.named('max_samples')}.")

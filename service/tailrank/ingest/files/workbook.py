@@ -85,7 +85,7 @@ def _label(cell: Any) -> str:
 
 
 def _numeral(cell: Any) -> str:
-    """A number cell is written without a decimal mark, 125e-2, so that it can't be misread along with text cells."""
+    """A cell as text. A number has no decimal mark, 125e-2, so that it can't be misread along with text cells."""
     if not isinstance(cell, float):
         return str(cell)
     sign, digits, exponent = Decimal(repr(cell)).as_tuple()

@@ -16,7 +16,7 @@ GREEN_KS, RED_KS = Fraction(9, 100), Fraction(12, 100)
 
 @dataclass(frozen=True, kw_only=True)
 class PnlAttribution:
-    """Over the `days` of the window that have both figures. `reason` says why a value is null."""
+    """The attribution test over the `days` of the window that have both figures. `reason` says why a value is null."""
 
     days: int
     spearman: float | None = None
@@ -26,13 +26,13 @@ class PnlAttribution:
 
 
 def _centred_ranks(values: Floats) -> Floats:
-    """Ties share their mean rank."""
+    """The ranks less their mean. Ties share their mean rank."""
     ordered = np.sort(values)
     return (np.searchsorted(ordered, values, "left") + np.searchsorted(ordered, values, "right") - len(values)) / 2
 
 
 def attribute(hypothetical: Floats, theoretical: Floats) -> PnlAttribution:
-    """NaN marks a figure that was not sent."""
+    """The rank correlation, the Kolmogorov–Smirnov distance and their zone. NaN marks a figure that was not sent."""
     both = ~np.isnan(hypothetical) & ~np.isnan(theoretical)
     pair, days = (hypothetical[both], theoretical[both]), int(both.sum())
     if days < 2:

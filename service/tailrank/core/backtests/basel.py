@@ -44,7 +44,7 @@ class DeskDays:
 
     @property
     def hypothetical_gaps(self) -> Mask:
-        """Days without it, once it has been sent: a desk may start sending it late."""
+        """The days without hypothetical P&L, once it has been sent: a desk may start sending it late."""
         absent = np.isnan(self.hypothetical)
         return absent & np.logical_or.accumulate(~absent)
 
@@ -60,7 +60,10 @@ class ZoneHistory:
 
 @dataclass(frozen=True, kw_only=True)
 class TrafficLight:
-    """`exceptions` is the greater of `actual` and `hypothetical`, each of which includes the `missing` days."""
+    """The zone and the capital factors of one VaR level.
+
+    `exceptions` is the greater of `actual` and `hypothetical`, each of which includes the `missing` days.
+    """
 
     level: float
     exceptions: int
@@ -77,7 +80,10 @@ class TrafficLight:
 
 @dataclass(frozen=True, kw_only=True)
 class DeskBacktest:
-    """The window has `days` days, from `start` to `end`. `reason` says why `desk_passes` is null."""
+    """The regulatory backtest of one series.
+
+    The window has `days` days, from `start` to `end`. `reason` says why `desk_passes` is null.
+    """
 
     series: str
     horizon: int
@@ -143,7 +149,10 @@ def _traffic_light(quantile: Quantile, desk: DeskDays, points: int) -> TrafficLi
 def desk_backtest(
     functional: Functional, desk: DeskDays, series: str = "default", points: int = DEFAULT_POINTS
 ) -> DeskBacktest:
-    """The history of each zone has at most `points` points, and 0 leaves it out."""
+    """The traffic lights, the desk limits and the attribution test of one series.
+
+    The history of each zone has at most `points` points, and 0 leaves it out.
+    """
     require_var(functional)
     n, quantiles = len(desk), var_levels(functional)
     work.charge(len(quantiles) * (5 * n + 2 * POINT_COST * min(points, n) + 20_000), f"{n:,} days of Basel backtests")

@@ -24,7 +24,7 @@ class ReliabilityCurve:
 
 @dataclass(frozen=True, kw_only=True)
 class ScoreDecomposition:
-    """The mean `score` is miscalibration - discrimination + uncertainty. `reason` says why a term is null."""
+    """The mean `score` as miscalibration - discrimination + uncertainty. `reason` says why a term is null."""
 
     score: float
     miscalibration: float | None = None
@@ -43,7 +43,7 @@ class Recalibration:
     constant: float
 
     def curve(self, points: int) -> ReliabilityCurve:
-        """The ends of the flat blocks."""
+        """The reliability curve, drawn through the ends of the flat blocks."""
         steps = self.fitted[1:] != self.fitted[:-1]
         corners = np.flatnonzero(np.append(True, steps) | np.append(steps, True))
         shown = corners[spread_rows(len(corners), points)]
@@ -60,13 +60,13 @@ def _recalibrate(part: Quantile | Expectile, history: History) -> Recalibration:
 
 
 def recalibrations(functional: Functional, history: History) -> dict[str, Recalibration]:
-    """Of each component that is elicitable on its own."""
+    """The isotonic fit of each component that is elicitable on its own."""
     parts = (part for part in functional.components if isinstance(part, Quantile | Expectile))
     return {part.name: _recalibrate(part, history) for part in parts}
 
 
 def decompose(score: Score, history: History, fits: dict[str, Recalibration]) -> ScoreDecomposition | None:
-    """None unless every component has a fit."""
+    """The terms of the mean score; None unless every component has a fit."""
     if len(fits) < len(score.functional.components):
         return None
     recalibrated = np.column_stack([fit.fitted[fit.pool] for fit in fits.values()])

@@ -67,7 +67,10 @@ def verdict_only(definition: Definition, history: History, series: str = "defaul
 def diagnose(
     definition: Definition, history: History, series: str = "default", points: int = DEFAULT_POINTS
 ) -> SeriesBacktest:
-    """Each curve has at most `points` points, and 0 leaves the curves out."""
+    """Every test of one series, with its verdict, decomposition and curves.
+
+    Each curve has at most `points` points, and 0 leaves the curves out.
+    """
     functional = definition.functional
     result = _tested(definition, history, series, battery(functional))
     if not len(history):

@@ -16,7 +16,7 @@ _SHAPE_TOLERANCE = 1e-9
 
 
 def spells(exceptions: Mask) -> Ints:
-    """The first and the last spell are censored, and 0 where they are absent."""
+    """The days between exceptions. The first and the last spell are censored, and 0 where they are absent."""
     return _spells_of(np.diff(np.flatnonzero(exceptions), prepend=-1, append=len(exceptions)) - 1)
 
 
@@ -67,7 +67,7 @@ def _null(n: int, count: int) -> Floats:
 
 
 def duration(quantile: Quantile, history: History) -> Evidence:
-    """Given the number of exceptions, so that a wrong rate alone does not fail it."""
+    """The duration test, given the number of exceptions, so that a wrong rate alone does not fail it."""
     lengths = spells(history.exceptions(quantile))
     count = len(lengths) - 1
     if count < 2:

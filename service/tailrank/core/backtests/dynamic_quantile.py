@@ -47,7 +47,10 @@ class _Lagged:
         return cls(hits, sums, products - sums[:, None] * sums / days)
 
     def statistics(self, regressor: Floats, chance: float) -> Floats:
-        """`regressor` is centred, as the lags are, so the constant explains its part alone."""
+        """The statistic of each path.
+
+        `regressor` is centred, as the lags are, so the constant explains its part alone.
+        """
         days = len(regressor)
         shifted = np.zeros((days + LAGS, LAGS + 1))
         for start in range(LAGS + 1):
@@ -67,14 +70,14 @@ def _null_paths(n: int, chance: float) -> _Lagged:
 
 
 def _standardised(values: Floats) -> Floats:
-    """Centred and of size 1, so that the unit doesn't matter; zero if constant."""
+    """The values centred and of size 1, so that the unit doesn't matter; zero if constant."""
     centred = values - values.mean()
     size = np.abs(centred).max()
     return centred / size if size > _ROUNDING * np.abs(values).max() else np.zeros(len(values))
 
 
 def dynamic_quantile(quantile: Quantile, history: History) -> Evidence:
-    """The null redraws the exceptions and keeps the forecasts."""
+    """Engle and Manganelli's test. The null redraws the exceptions and keeps the forecasts."""
     n, hits, chance = len(history), history.exceptions(quantile), quantile.tail_probability
     if n <= LAGS + _REGRESSORS:
         reason = f"The regression needs {LAGS + _REGRESSORS + 1} days, and the series has {n}."

@@ -25,7 +25,10 @@ class TailOutcome:
 
 @dataclass(frozen=True)
 class FourQuantileTail:
-    """`level` is that of the ES. `outcomes` lists the farthest of the `beyond` outcomes, in time order."""
+    """The tail that four quantiles describe.
+
+    `level` is that of the ES. `outcomes` lists the farthest of the `beyond` outcomes, in time order.
+    """
 
     level: float
     components: list[str]
@@ -41,7 +44,7 @@ def _tail_share(quantile: Quantile) -> float:
 
 @lru_cache(maxsize=16)
 def supporting(quantiles: tuple[Quantile, ...]) -> tuple[Quantile, ...]:
-    """The four that cut a tail into equal parts, from the inside out, or none. The farthest tail wins."""
+    """The four quantiles that cut a tail into equal parts, from the inside out, or none. The farthest tail wins."""
     levels = np.array([quantile.level for quantile in quantiles])
     for base in sorted(quantiles, key=lambda part: (round(_tail_share(part), 9), part.tail_probability)):
         if len(quantiles) > 4 and _tail_share(base) > _WIDEST_AMONG_OTHERS + LEVEL_TOLERANCE:

@@ -43,7 +43,7 @@ class History:
 
     @property
     def overlap(self) -> int:
-        """Forecasts this many rows apart share no unknown outcome."""
+        """The distance in rows from which forecasts share no unknown outcome."""
         return max(self.horizon, 1)
 
     def exceptions(self, threshold: Threshold) -> Mask:

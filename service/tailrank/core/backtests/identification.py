@@ -44,7 +44,7 @@ class RunningCalibration:
 
 
 def _identification(functional: Functional, forecast: Floats, outcome: Floats) -> Floats:
-    """A row per component."""
+    """The identification function on each day, a row per component."""
     return np.array([component.identification(forecast, outcome) for component in functional.components])
 
 
@@ -121,7 +121,10 @@ def _heavy_tailed_null(functional: Functional, n: int) -> Floats:
 
 
 def _unbounded_p_value(functional: Functional, values: Floats, signed: float, nulls: Nulls) -> float:
-    """Each side is judged on its own, as skew makes one of them far longer than the other."""
+    """The larger p-value of the heavy-tailed null and the bootstrap.
+
+    Each side is judged on its own, as skew makes one of them far longer than the other.
+    """
     n, side = values.shape[1], math.copysign(1.0, signed)
     heavy = nulls.shared(_heavy_tailed_null, functional, pivotal_length(n, _LONGEST_SIMULATED))
     one_sided = simulated_p_value(side * heavy, abs(signed))
@@ -152,9 +155,10 @@ def _obstacle(functional: Functional, history: History) -> str | None:
 
 
 def identification(functional: Functional, history: History) -> Evidence:
-    """χ² is too lenient where the values are skewed, and a bootstrap where the sample has missed their tail.
+    """The Wald test that the identification function has mean zero.
 
-    So for unbounded values the p-value is the largest of χ², the bootstrap and a heavy-tailed null.
+    χ² is too lenient where the values are skewed, and a bootstrap where the sample has missed their tail. So for
+    unbounded values the p-value is the largest of χ², the bootstrap and a heavy-tailed null.
     """
     n, width = len(history), len(functional.components)
     work.charge(n * width * (2 + width / 50), f"the identification test of {n:,} days")

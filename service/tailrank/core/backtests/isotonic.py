@@ -11,7 +11,7 @@ _MOST_STEPS = 100
 
 
 def isotonic_quantile(pool: Ints, outcome: Floats, level: float) -> Floats:
-    """A value per pool: the lower quantile of its block. `pool` numbers the distinct forecasts in rising order.
+    """The fit of each pool: the lower quantile of its block. `pool` numbers the distinct forecasts in rising order.
 
     The ranks of all fitted values are found together, a bit at a time. Pools that agree so far form a stretch, and
     the best cut of a stretch at a threshold is the least of its cumulative sums. That is O(n log n).
@@ -36,7 +36,7 @@ def isotonic_quantile(pool: Ints, outcome: Floats, level: float) -> Floats:
 
 
 def isotonic_expectile(pool: Ints, outcome: Floats, level: float) -> Floats:
-    """A value per pool. Reweighting moves the fit one way only, so it ends, with the exact answer."""
+    """The fit of each pool. Reweighting moves it one way only, so it ends, with the exact answer."""
     weights = np.full(len(outcome), 0.5)
     for _ in range(_MOST_STEPS):
         totals = np.bincount(pool, weights)

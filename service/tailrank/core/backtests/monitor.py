@@ -53,7 +53,10 @@ class MonitorPath:
 
 @dataclass(frozen=True, kw_only=True)
 class SeriesMonitor:
-    """`alarm` stays on once `e_value` has reached 20, which correct forecasts do with probability at most 5%."""
+    """The e-process of one series at one horizon.
+
+    `alarm` stays on once `e_value` has reached 20, which correct forecasts do with probability at most 5%.
+    """
 
     series: str
     horizon: int

@@ -27,7 +27,10 @@ def generator() -> np.random.Generator:
 
 
 def replications(draws_each: float) -> int:
-    """As many as are affordable, and 0 if too few are. One less than a hundred multiple, so that 5% is attained."""
+    """The number of runs to simulate: as many as are affordable, and 0 if too few are.
+
+    It is one less than a multiple of a hundred, so that 5% is attained.
+    """
     if draws_each * LEAST_REPLICATIONS > _MOST_DRAWS:
         return 0
     hundreds = int(_USUAL_DRAWS / max(draws_each, 1) / 100)
@@ -69,7 +72,10 @@ class ExactNull:
 
     @classmethod
     def of(cls, values: Floats, probabilities: Floats, left_out: float = 0.0) -> Self:
-        """`left_out` bounds the probability of the values not listed, and is added to every p-value."""
+        """The null of a statistic that takes these values with these probabilities.
+
+        `left_out` bounds the probability of the values not listed, and is added to every p-value.
+        """
         order = np.argsort(values)
         tails = np.append(np.cumsum(probabilities[order][::-1])[::-1], 0.0)
         return cls(values[order], np.minimum(tails / tails[0] + left_out, 1.0))
@@ -91,7 +97,7 @@ T = TypeVar("T", bound=_Sized)
 
 
 class Nulls:
-    """Builds each null once, within a memory bound. A null is seeded, so sharing it changes no number."""
+    """The nulls of one analysis, built once each within a memory bound. Seeded, so sharing changes no number."""
 
     def __init__(self) -> None:
         self._built: dict[Hashable, _Sized] = {}

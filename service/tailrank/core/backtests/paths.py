@@ -13,7 +13,10 @@ from tailrank.core.backtests.nulls import generator, replications
 
 @dataclass(frozen=True)
 class ExceptionPaths:
-    """A row per replication and a column per day. `excesses` has a unit exponential at each of the `hits`."""
+    """Simulated exceptions, a row per replication and a column per day.
+
+    `excesses` has a unit exponential at each of the `hits`.
+    """
 
     hits: csr_array
     excesses: csr_array
@@ -29,7 +32,7 @@ class ExceptionPaths:
 
 
 def exception_paths(n: int, chance: float) -> ExceptionPaths:
-    """Drawn by the gaps between exceptions, so that the cost goes with their number and not with n."""
+    """Paths of n independent days, drawn by the gaps between exceptions, so that the cost goes with their number."""
     runs, random = replications(n * chance), generator()
     expected = runs * n * chance
     work.charge(8 * expected + 20_000, f"simulating {n:,} days")

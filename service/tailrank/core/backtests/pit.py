@@ -29,7 +29,10 @@ _LONGEST_SIMULATED = 1000
 
 @dataclass(frozen=True)
 class PitChart:
-    """`histogram` counts the PIT in equal bins. `correlograms` has a row per power from 1, and a column per lag."""
+    """The PIT, ready to plot.
+
+    `histogram` counts the PIT in equal bins. `correlograms` has a row per power from 1, and a column per lag.
+    """
 
     histogram: list[int]
     correlograms: list[list[float]]
@@ -46,14 +49,14 @@ def transform(history: History, upper: bool) -> Floats:
 
 
 def pit_chart(history: History, upper: bool) -> PitChart:
-    """On the forecast's own axis."""
+    """The histogram and the correlograms of the PIT, on the forecast's own axis."""
     pit = transform(history, upper)
     pit = 1 - pit if upper else pit
     return PitChart(np.histogram(pit, BINS, (0, 1))[0].tolist(), _correlograms(pit[None])[:, :, 0].tolist())
 
 
 def _correlograms(pit: Floats) -> Floats:
-    """By power, lag and row."""
+    """The autocorrelations of the centred PIT, by power, lag and row."""
     centred = pit - pit.mean(axis=1, keepdims=True)
     correlations = np.zeros((POWERS, min(LAGS, pit.shape[1] - 1), len(pit)))
     raised = np.ones_like(pit)
@@ -72,14 +75,14 @@ def _kolmogorov(pit: Floats) -> Floats:
 
 
 def _ljung_box(pit: Floats) -> Floats:
-    """The largest over the powers."""
+    """The largest Ljung–Box statistic over the powers."""
     n = pit.shape[1]
     weights = n * (n + 2) / (n - np.arange(1, LAGS + 1))
     return np.asarray((weights @ _correlograms(pit) ** 2).max(axis=0))
 
 
 def _berkowitz(pit: Floats) -> Floats:
-    """A Gaussian AR(1) against independent standard normals, given the first day."""
+    """The likelihood ratio of a Gaussian AR(1) against independent standard normals, given the first day."""
     z = ndtri(pit)
     before, after = (part - part.mean(axis=1, keepdims=True) for part in (z[:, :-1], z[:, 1:]))
     explained = np.sum(before * after, axis=1) ** 2 / np.maximum(np.sum(before**2, axis=1), _EDGE)

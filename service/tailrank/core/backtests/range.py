@@ -55,12 +55,12 @@ class Depths:
 
 
 def _variance(depth: Floats | float, beyond: float, width: float) -> Floats:
-    """Of an outcome's depth, which inside the range is Beta(2 depth, 2(1 - depth))."""
+    """The variance of an outcome's depth, which inside the range is Beta(2 depth, 2(1 - depth))."""
     return np.asarray(beyond + width * depth * (1 + 2 * depth) / 3 - (beyond + width * depth) ** 2)
 
 
 def _null(n: int, beyond: float, width: float, depth: float) -> Floats:
-    """Of the standardised statistic."""
+    """The standardised statistic of correct forecasts."""
     runs, random = replications(n * width), generator()
     work.charge(10 * runs * (n * width + 5), f"the range test of {n:,} days")
     outside, inside, _ = random.multinomial(n, [beyond, width, max(1 - beyond - width, 0.0)], runs).T
@@ -70,7 +70,10 @@ def _null(n: int, beyond: float, width: float, depth: float) -> Floats:
 
 
 def range_test(part: RangeMean, history: History) -> Evidence:
-    """Two-sided. The null is drawn at the mean forecast depth, and scaled to the variance that the days' own give."""
+    """The two-sided test that outcomes lie as deep in the range as the Range VaR implies.
+
+    The null is drawn at the mean forecast depth, and scaled to the variance that the days' own give.
+    """
     depths = Depths.of(part, history)
     n, unusable = len(depths.outcome), f"{part.name} does not lie in a range of positive width"
     if n == 0:

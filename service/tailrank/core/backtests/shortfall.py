@@ -45,7 +45,10 @@ def _gamma_mixture_tail(total: float, n: int, chance: float) -> float:
 
 
 def _spectral_null(n: int, chances: tuple[float, ...], weights: tuple[float, ...]) -> Floats:
-    """Beyond the innermost quantile the tail is exponential, which places the others in it."""
+    """The statistic of correct forecasts of a spectral measure.
+
+    Beyond the innermost quantile the tail is exponential, which places the others in it.
+    """
     widest = max(chances)
     paths = exception_paths(n, widest)
     work.charge(paths.hits.nnz * len(chances), f"the shortfall test of {len(chances)} levels")
@@ -56,7 +59,7 @@ def _spectral_null(n: int, chances: tuple[float, ...], weights: tuple[float, ...
 
 
 def shortfall(risk: Shortfall, history: History) -> Evidence:
-    """One-sided: are the losses beyond the quantiles larger in all than the risk forecast allows?"""
+    """The one-sided test: are the losses beyond the quantiles larger in all than the risk forecast allows?"""
     n, chances = len(history), tuple(quantile.tail_probability for quantile in risk.quantiles)
     ratios, widest = excess_ratios(risk, history), max(chances)
     if ratios.max() >= BOUNDLESS:
@@ -80,7 +83,7 @@ def shortfall(risk: Shortfall, history: History) -> Evidence:
 
 
 def _exponential_variance(chances: Floats, weights: Floats) -> float:
-    """Of one day's excess ratio, when the tail is exponential."""
+    """The variance of one day's excess ratio, when the tail is exponential."""
     inner, outer = np.maximum.outer(chances, chances), np.minimum.outer(chances, chances)
     return float(weights @ ((2 + np.log(inner / outer)) / inner) @ weights - 1)
 
@@ -108,7 +111,7 @@ def acerbi_szekely(risk: Shortfall, history: History) -> Evidence:
 
 
 def _t_statistics(rows: Floats) -> Floats:
-    """Infinite for a row without spread."""
+    """The t statistic of each row's mean; infinite for a row without spread."""
     spread = rows.std(axis=-1, ddof=1) / math.sqrt(rows.shape[-1])
     statistics = np.full(spread.shape, np.inf)
     np.divide(rows.mean(axis=-1), spread, out=statistics, where=spread > 1e-14)

@@ -43,7 +43,7 @@ class Patterns:
 
     @classmethod
     def likely(cls, n: int, counts: Ints) -> Self:
-        """Those with one of these counts, but for numbers of runs that are all but impossible."""
+        """The patterns with one of these counts, but for numbers of runs that are all but impossible."""
         share = counts / n
         reach = _reach(math.sqrt(n) * float(np.max(share * (1 - share))))
         work.charge(250 * len(counts) * reach, f"the exact test of transitions in {n:,} days")
@@ -98,7 +98,7 @@ def _coverage_null(n: int, chance: float) -> ExactNull:
 
 
 def independence(quantile: Quantile, history: History) -> Evidence:
-    """Given the number of exceptions, so that a wrong rate alone does not fail it."""
+    """The test for clustering, given the number of exceptions, so that a wrong rate alone does not fail it."""
     seen = Patterns.observed(history.exceptions(quantile))
     count = int(seen.count[0])
     if count in (0, seen.n):

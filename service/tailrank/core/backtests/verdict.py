@@ -19,7 +19,7 @@ _FEW_EXCEPTIONS = 2
 
 @dataclass(frozen=True)
 class Judgement:
-    """`p_value` is the least adjusted one, and `failed` names the primary tests that reject."""
+    """A verdict. `p_value` is the least adjusted one, and `failed` names the primary tests that reject."""
 
     verdict: Verdict
     summary: str

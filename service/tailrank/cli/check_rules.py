@@ -15,7 +15,10 @@ _NOTHING_SCORED: Finding = ("unchecked", "No forecast has an outcome yet.")
 
 
 def overall(statuses: Iterable[Status]) -> Status:
-    """A failure is never hidden by a gap elsewhere, and nothing checked is no pass."""
+    """The status of several checks together.
+
+    A failure is never hidden by a gap elsewhere, and nothing checked is no pass.
+    """
     seen = set(statuses)
     return "fail" if "fail" in seen else "pass" if seen == {"pass"} else "unchecked"
 

@@ -44,7 +44,10 @@ def check(
     output: Output,
     server: Server,
 ) -> None:
-    """Exit with 0 if all is well, 1 if a backtest failed or a monitor alarmed, and 2 if that can't be told."""
+    """Check a forecaster's backtests and monitors.
+
+    Exit with 0 if all is well, 1 if a backtest failed or a monitor alarmed, and 2 if that can't be told.
+    """
     with server.connect() as client:
         inspection = _Inspection(client.competition(competition), selection.given(), rule, due)
         names: list[str | None] = [*dict.fromkeys(forecaster)] if forecaster else [None]
@@ -59,7 +62,7 @@ def check(
 
 @dataclass
 class _Inspection:
-    """All of it describes the revision of the first answer, whatever is written meanwhile."""
+    """One check of a competition, as of the revision of its first answer, whatever is written meanwhile."""
 
     competition: "Competition"
     selection: dict[str, Any]

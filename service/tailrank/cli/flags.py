@@ -68,7 +68,7 @@ class Server:
 
 @dataclass(frozen=True)
 class FileFlags(Flags):
-    """The fields of `FileOptions`, but for `forecaster`, which outcomes don't have."""
+    """The flags that say how to read a file: those of `FileOptions` but `forecaster`, which outcomes don't have."""
 
     format: Annotated[Literal["hubverse"] | None, _file(help="A forecast hub's model output or target data.")] = None
     target: Annotated[str | None, _file(help="Take only the rows of this target.")] = None

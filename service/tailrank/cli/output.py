@@ -55,7 +55,7 @@ def warn(notices: Iterable[Row], source: str = "") -> None:
 
 
 def explain(error: Exception) -> None:
-    """Whatever ended a command."""
+    """Print the error that ended a command, of whatever kind."""
     if isinstance(error, TailrankError):
         complain(error)
     elif isinstance(error, OSError):
@@ -72,7 +72,7 @@ def explain(error: Exception) -> None:
 
 
 def complain(error: TailrankError, source: str = "") -> None:
-    """The cause comes last, where a log's reader looks for it."""
+    """Print a refusal with its warnings and faults. The cause comes last, where a log's reader looks for it."""
     warn((asdict(notice) for notice in error.warnings if notice.detail not in error.detail), source)
     note(f"Error: {_prefix(source)}{_with_flags(error.detail)} [{error.code}]")
     faults = [asdict(fault) for fault in error.errors]
@@ -95,7 +95,7 @@ def list_faults(faults: Sequence[Row], count: int, said: str = "") -> None:
 
 
 def show(output: Output, answer: Row, columns: Sequence[str], rows: Sequence[Row]) -> None:
-    """The answer as JSON, or its rows as CSV or a table."""
+    """Print the answer as JSON, or its rows as CSV or a table."""
     warn(answer.get("warnings", ()))
     if output.as_json:
         print_json(answer)
@@ -110,7 +110,7 @@ def print_json(document: Any, *, one_line: bool = False) -> None:
 
 
 def print_table(columns: Sequence[str], rows: Sequence[Row]) -> None:
-    """Empty columns are left out. Nothing is cut to fit the terminal."""
+    """Print rows as a table. Empty columns are left out. Nothing is cut to fit the terminal."""
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
@@ -128,7 +128,7 @@ def print_table(columns: Sequence[str], rows: Sequence[Row]) -> None:
 
 
 def figure(value: Any) -> str:
-    """For the eye: six significant digits, and no exponent for an amount of money."""
+    """A value as text for the eye: six significant digits, and no exponent for an amount of money."""
     if value is None or isinstance(value, bool):
         return {None: "-", True: "yes", False: "no"}[value]
     if isinstance(value, float):
@@ -162,5 +162,5 @@ def _flag(parameter: str) -> str:
 
 
 def _with_flags(detail: str) -> str:
-    """The service advises `date_order=dmy`, which here is `--date-order=dmy`."""
+    """The service's advice in terms of flags: `date_order=dmy` becomes `--date-order=dmy`."""
     return _AS_PARAMETER.sub(lambda found: f"{' ' * found[0].startswith('&')}{_flag(found[1])}=", detail)

@@ -13,7 +13,7 @@ _LABELS = {"upload": "Sending", "download": "Receiving", "job": "Computing"}
 
 
 class Bar:
-    """It appears once a stage proves long, and is cleared before anything is printed."""
+    """A progress bar that appears once a stage proves long, and is cleared before anything is printed."""
 
     def __init__(self) -> None:
         self._progress: Progress | None = None

@@ -41,7 +41,7 @@ class Write:
     as_json: AsJson = False
 
     def options(self, part: Path | None = None) -> dict[str, Any]:
-        """Each of several files is a request, and needs a key of its own."""
+        """The client's arguments for this write. Each of several files is a request, and needs a key of its own."""
         key = self.idempotency_key
         if key is not None and part is not None:
             key += ":" + hashlib.sha256(os.fsencode(part)).hexdigest()[:16]
@@ -123,7 +123,10 @@ def retract(
 def _send_each(
     found: Sequence[Source], send: Callable[[Source, dict[str, Any]], "Receipt"], write: Write, file: FileFlags
 ) -> None:
-    """One bad file does not hold up the others. A warning that many share is not repeated for each."""
+    """Send each file as a write of its own, and print its receipt.
+
+    One bad file does not hold up the others. A warning that many share is not repeated for each.
+    """
     sent, warned = 0, Counter[str]()
     for source in found:
         try:

@@ -32,7 +32,7 @@ class Source:
 
 
 def find(paths: Sequence[Path]) -> list[Source]:
-    """In the order given, and a folder's files by name. All are found before any is sent."""
+    """The files at these paths, in the order given, and a folder's by name. All are found before any is sent."""
     found: list[Path] = []
     for path in paths:
         if path != STANDARD_STREAM and not path.exists():
@@ -45,7 +45,10 @@ def find(paths: Sequence[Path]) -> list[Source]:
 
 
 def with_forecasters(sources: Sequence[Source], forecaster: str | None, *, hub: bool) -> list[Source]:
-    """A hub's layout names each file's model. The files of several models are never sent under one name."""
+    """The sources, each with the forecaster whose it is.
+
+    A hub's layout names each file's model. The files of several models are never sent under one name.
+    """
     models = [_model_of(source.path, hub) for source in sources]
     named = sorted({model for model in models if model is not None})
     if forecaster is None or len(named) < 2:
@@ -60,7 +63,7 @@ def with_forecasters(sources: Sequence[Source], forecaster: str | None, *, hub: 
 
 
 def _model_of(path: Path, hub: bool) -> str | None:
-    """From model-output/<model>/<round>-<model>.csv."""
+    """The model that a path names, as in model-output/<model>/<round>-<model>.csv; None if it names none."""
     folder = Path(os.path.normpath(path.absolute())).parent
     if folder.parent.name == _HUB_FOLDER and path != STANDARD_STREAM:
         return folder.name

@@ -23,7 +23,7 @@ _ROWS_PER_PAGE = 20_000
 
 @dataclass(frozen=True)
 class Competition:
-    """Get one from `Client.competition` or `Client.create_competition`.
+    """One competition on the service. Get one from `Client.competition` or `Client.create_competition`.
 
     Forecasts and outcomes may be a data frame, a list of rows, a dictionary of columns, a path, an open file or bytes.
     Where a method takes `**query`, these are the selection and the route's other parameters.
@@ -36,18 +36,18 @@ class Competition:
         return cast(Json, self._answers.one(self._request("GET", "")))
 
     def amend(self, /, **settings: Any) -> Json:
-        """Each replaces the old value whole."""
+        """Change these settings, and return the competition. Each replaces the old value whole."""
         return cast(Json, self._answers.one(self._request("PATCH", "").with_json(plain(settings)).once()))
 
     def submit(self, forecasts: Any, forecaster: str | None = None, **options: Unpack[Upload]) -> Receipt:
-        """A forecaster's own key needs no `forecaster`."""
+        """Send forecasts, and return the receipt. A forecaster's own key needs no `forecaster`."""
         return self._upload("/submissions", "forecasts", forecasts, {"forecaster": forecaster, **options})
 
     def withdraw(self, revision: int, **options: Unpack[Change]) -> Receipt:
         return cast(Receipt, self._answers.one(self._write("DELETE", f"/submissions/{segment(revision)}", options)))
 
     def send_outcomes(self, outcomes: Any, **options: Unpack[Upload]) -> Receipt:
-        """A pandas Series will do, with the times as its index."""
+        """Send outcomes, and return the receipt. A pandas Series will do, with the times as its index."""
         if hasattr(outcomes, "iloc") and outcomes.ndim == 1:
             outcomes = outcomes.to_frame("outcome")
         return self._upload("/outcomes", "outcomes", outcomes, options)
@@ -85,7 +85,7 @@ class Competition:
         return self._analyse("/basel", forecaster=forecaster, **query)
 
     def rows(self, kind: Rows, forecaster: Names = None, **selection: Unpack[Selection]) -> Json:
-        """All of them, under `items`. For more than fits in memory, use `export`."""
+        """The selection's forecasts, outcomes or scores, under `items`. For more than fits in memory, use `export`."""
         return self._list(f"/{segment(kind)}", forecaster=forecaster, **selection)
 
     def revisions(self, after: int = 0, forecaster: Names = None, **selection: Unpack[Selection]) -> Json:
@@ -96,11 +96,11 @@ class Competition:
         return self._list(f"/submissions/{segment(revision)}", **selection)
 
     def export(self, kind: Rows, to: Destination, forecaster: Names = None, **selection: Unpack[Selection]) -> None:
-        """As CSV, which uploads again unchanged."""
+        """Write the selection's forecasts, outcomes or scores as CSV, which uploads again unchanged."""
         self._download(f"/{segment(kind)}", "text/csv", to, {"forecaster": forecaster, **selection})
 
     def report(self, to: Destination, forecaster: str | None = None, **selection: Unpack[Selection]) -> None:
-        """As one self-contained HTML file."""
+        """Save the report, as one self-contained HTML file."""
         self._download("/report", "text/html", to, {"forecaster": forecaster, **selection})
 
     def _request(self, method: str, route: str, query: Mapping[str, Any] | None = None) -> Request:
@@ -126,7 +126,7 @@ class Competition:
         return self._answers.pages(self._request("GET", route, {"limit": _ROWS_PER_PAGE, **query}))
 
     def _download(self, route: str, media_type: str, to: Destination, query: Mapping[str, Any]) -> None:
-        """The destination is touched only once all has arrived."""
+        """Save a route's answer. The destination is touched only once all has arrived."""
         with tempfile.TemporaryFile() as whole:
             request = self._request("GET", route, query).with_headers({"Accept": media_type})
             response = self._answers.transport.send(request, whole)
@@ -140,7 +140,7 @@ class Competition:
 
 
 def _file_content(data: Any) -> bytes | None:
-    """Read once, so that every attempt sends the same bytes. None for a table."""
+    """The bytes of a path, an open file or a buffer; None for a table. Read once, so all attempts send the same."""
     if isinstance(data, str | os.PathLike):
         return Path(data).read_bytes()
     if isinstance(data, bytes | bytearray):

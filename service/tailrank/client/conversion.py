@@ -20,12 +20,18 @@ _TIME_NAMES = {"none", "date", "datetime", "timestamp", "time"}
 
 
 def to_json(document: Any) -> bytes:
-    """Infinity is sent as such, for the service to refuse with its row. As null it could pass for a gap."""
+    """A request's body.
+
+    Infinity is sent as such, for the service to refuse with its row. As null it could pass for a gap.
+    """
     return json.dumps(document, separators=(",", ":")).encode()
 
 
 def plain(value: Any) -> Any:
-    """NaN, NaT and NA become null, which the service refuses wherever it needs a value."""
+    """The value in JSON's own types.
+
+    NaN, NaT and NA become null, which the service refuses wherever it needs a value.
+    """
     if type(value) in _AS_THEY_ARE:
         return value
     if isinstance(value, float | Decimal):
@@ -73,7 +79,7 @@ def row_of(table: Table, row: int) -> Any:
 
 
 def _from_array(array: Any) -> Any:
-    """Or from a scalar of numpy's."""
+    """An array, a pandas column or a numpy scalar in JSON's own types."""
     kind = getattr(array.dtype, "kind", None)
     if kind == "m":
         raise _unsendable(array)
@@ -119,7 +125,7 @@ def _from_pandas_column(column: Any) -> Any:
 
 
 def _check_aligned(columns: Mapping[Any, Any]) -> None:
-    """Columns are sent by position, where pandas would match them by label."""
+    """Refuse pandas columns whose indexes differ: they are sent by position, where pandas would match by label."""
     indexed = [(name, column.index) for name, column in columns.items() if hasattr(column, "iloc")]
     for name, index in indexed[1:]:
         if not index.equals(indexed[0][1]):

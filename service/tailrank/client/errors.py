@@ -13,12 +13,12 @@ _FAULT_FIELDS = {field.name for field in fields(Fault)}
 
 
 def fault_of(sent: Mapping[str, Any]) -> Fault:
-    """A newer server may send fields that this client does not know."""
+    """A fault as the service sent it, without the fields that only a newer version knows."""
     return Fault(**{name: value for name, value in sent.items() if name in _FAULT_FIELDS})
 
 
 def describe(fault: Fault) -> str:
-    """With its place, as the sender knows it."""
+    """A fault as one line, with its place as the sender knows it."""
     if fault.line is not None:
         return f"line {fault.line}: {fault.detail}"
     return fault.detail if fault.row is None else f"row {fault.row}: {fault.detail}"
@@ -59,7 +59,7 @@ class ApiError(_ClientError):
 
     @classmethod
     def unexpected(cls, response: httpx.Response) -> Self:
-        """For an answer from a proxy on the way, or from another service."""
+        """The error for an answer that came from a proxy on the way, or from another service."""
         moved = f" to {shown(response.headers['location'], 200)}" if response.has_redirect_location else ""
         detail = (
             f"{response.url.netloc.decode()} answered {response.status_code} {response.reason_phrase}{moved}, "

@@ -27,7 +27,7 @@ class Answers:
     job_timeout: float
 
     def one(self, request: Request, table: Table | None = None) -> Any:
-        """`table` is what the request holds, so that a refusal can carry its rows."""
+        """The answer to one request. `table` is what the request holds, so that a refusal can carry its rows."""
         try:
             response = self.transport.send(request)
             return self._wait(response) if response.status_code == 202 else _document(response)

@@ -16,7 +16,7 @@ DEFAULT_URL = "http://127.0.0.1:8000"
 
 
 class Client:
-    """`url` and `key` default to TAILRANK_URL and TAILRANK_KEY.
+    """A connection to the service. `url` and `key` default to TAILRANK_URL and TAILRANK_KEY.
 
     A request that fails on the way is repeated up to `retries` times. `timeout` bounds the wait for one answer, and
     for a busy service. An analysis beyond the service's budget for a request becomes a job, as does every analysis
@@ -52,7 +52,7 @@ class Client:
         self._answers.transport.close()
 
     def competition(self, id: str) -> Competition:
-        """This sends no request."""
+        """The competition with this id. This sends no request."""
         return Competition(id, self._answers)
 
     def create_competition(self, /, id: str, functional: Spec, **fields: Any) -> Competition:
@@ -70,7 +70,7 @@ class Client:
         *,
         expires_at: str | datetime | None = None,
     ) -> Json:
-        """Only this answer holds the `key` itself."""
+        """Create a key, and return its description. Only this answer holds the `key` itself."""
         fields = {"role": role, "competition": competition, "forecaster": forecaster, "expires_at": expires_at}
         return self._create("/v1/keys", fields)
 
@@ -99,7 +99,7 @@ class Client:
         return self._analyse("regressions", functional, {"covariates": covariates, **fields}, "data", table_of(data))
 
     def allocation(self, positions: Any, functional: Spec, **fields: Any) -> Json:
-        """Every column is a position, so a data frame's index is left out."""
+        """Each position's share of a portfolio's risk. Every column is a position; a data frame's index is left out."""
         return self._analyse("allocations", functional, fields, "positions", table_of(positions, with_index=False))
 
     def _create(self, path: str, fields: Json) -> Json:

@@ -50,7 +50,7 @@ class Leaderboard(TypedDict):
 
 
 class Selection(TypedDict, total=False):
-    """`start` and `end` are the API's `from` and `to`."""
+    """Which targets an answer is about, and as of when. `start` and `end` are the API's `from` and `to`."""
 
     series: str | Sequence[str] | None
     horizon: int | None
@@ -66,7 +66,7 @@ class Change(TypedDict, total=False):
 
 
 class Upload(Change, total=False):
-    """All but `on_invalid` say how to read a file."""
+    """The options of a write that sends a table. All but `on_invalid` say how to read a file."""
 
     on_invalid: Literal["reject", "skip"]
     format: Literal["hubverse"] | None

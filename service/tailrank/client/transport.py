@@ -149,7 +149,7 @@ class Transport:
 
 
 def retry_after(response: httpx.Response) -> float:
-    """In seconds; the header may also be a date. 0 if there is none to be read."""
+    """The seconds that `Retry-After` asks to wait, as a number or a date; 0 if there is none to be read."""
     text = response.headers.get("retry-after", "0")
     try:
         seconds = float(text)

@@ -64,7 +64,7 @@ def fill_own_server(url: str, settings: Settings, report: Callable[[str], None])
 
 
 def fill(url: str, key: str, report: Callable[[str], None] = lambda step: None) -> None:
-    """It can be run again, also after an interruption: it sends only what is not there."""
+    """Create and fill the demo's competitions. It sends only what is not there, so it can be repeated."""
     with httpx.Client(base_url=url, headers={"Authorization": f"Bearer {key}"}, timeout=120, trust_env=False) as http:
         for name, contest in COMPETITIONS.items():
             path = f"/v1/competitions/{name}"
@@ -84,7 +84,7 @@ def fill(url: str, key: str, report: Callable[[str], None] = lambda step: None) 
 
 @cache
 def _markets() -> dict[str, tuple[list[str], Floats]]:
-    """Dates, and log returns in percent. The prices ship with the arch package."""
+    """Each index's dates, and its log returns in percent. The prices ship with the arch package."""
     prices = {"S&P 500": sp500.load()["Adj Close"], "NASDAQ": nasdaq.load()["Adj Close"]}
     return {
         series: (list(close.index[1:].strftime("%Y-%m-%d")), 100 * np.diff(np.log(close.to_numpy())))

@@ -58,7 +58,7 @@ def _normal() -> Tail:
 
 
 def _student(freedom: Floats) -> Tail:
-    """With variance 1."""
+    """The tail of Student's t, scaled to variance 1."""
 
     def es(level: float) -> Floats:
         quantile = stats.t.ppf(level, freedom)

@@ -9,7 +9,7 @@ from tailrank.store.migrate import check_schema
 
 
 def replace_admin_key(database: Database, *, revoke_others: bool) -> tuple[str, list[str]]:
-    """The new key, and the ids of the other admin keys that were valid."""
+    """Create an admin key. Returns it, and the ids of the other admin keys that were valid."""
     now = datetime.now(UTC)
     with database.writing() as session:
         check_schema(session)

@@ -20,7 +20,7 @@ _EXTENT = """
 
 @dataclass(frozen=True)
 class Extent:
-    """Any write makes one of these grow."""
+    """How much a database holds. Any write makes one of these counts grow."""
 
     competitions: int
     revisions: int
@@ -36,7 +36,7 @@ def extent_of(database: Database) -> Extent:
 
 
 def back_up(database: Database, path: Path, *, overwrite: bool = False) -> Extent:
-    """To an SQLite file that only its owner can read. It appears whole or not at all."""
+    """Copy the database to an SQLite file that only its owner can read. It appears whole or not at all."""
     _check_destination(database, path, overwrite)
     with tempfile.TemporaryDirectory(prefix=".tailrank-backup-", dir=path.parent) as folder:
         (draft := Path(folder) / "draft.db").touch(mode=0o600)
@@ -59,7 +59,7 @@ def back_up(database: Database, path: Path, *, overwrite: bool = False) -> Exten
 
 
 def copy(database: Database, target: Database) -> Extent:
-    """Into an empty PostgreSQL database, in one transaction."""
+    """Copy the database into an empty PostgreSQL database, in one transaction."""
     if target.is_sqlite:
         detail = f"The target must be a postgresql:// URL, not {target}. `tailrank backup` writes an SQLite file."
         raise TailrankError("invalid_database_url", detail)

@@ -10,7 +10,10 @@ from tailrank.store.versions import NEVER
 
 @dataclass(frozen=True)
 class Tampering:
-    """`revision` is None for a row that no revision accounts for, and `competition` if no competition does."""
+    """A change that no write explains, and where it is.
+
+    `revision` is None for a row that no revision accounts for, and `competition` if no competition does.
+    """
 
     competition: str | None
     revision: int | None
@@ -23,7 +26,7 @@ class Tampering:
 
 @dataclass
 class Findings:
-    """Only the earliest is kept: one change can make everything after it look wrong.
+    """What is wrong in one competition. Only the earliest is kept: one change can make all after it look wrong.
 
     Scores and present settings are `derived` from outcomes and amendments. Once one of those is changed, what is sound
     and older looks wrong too, so they are judged only while their basis is sound.
@@ -43,7 +46,7 @@ class Findings:
 
 
 def first_affected(written: Ints, stored: Ints, expected: Ints, newest: int) -> Ints:
-    """For rows that name the wrong revision as their end: the first revision that this makes read differently.
+    """The first revision that reads differently, for each row that names the wrong revision as its end.
 
     A row whose end is no revision at all, nor the one after a chain that was cut, answers for itself.
     """

@@ -24,7 +24,10 @@ logging.getLogger(Database.__module__).addHandler(logging.NullHandler())
 
 @contextmanager
 def connected(location: str | None) -> Iterator[Database]:
-    """`location` is a URL or an SQLite file, and TAILRANK_DATABASE_URL by default. Failures quote the database."""
+    """The database at `location`, closed on leaving the block.
+
+    `location` is a URL or an SQLite file, and TAILRANK_DATABASE_URL by default. Failures quote the database.
+    """
     settings = Settings()
     url = settings.database_url if location is None else location
     if location is not None and "://" not in location:
@@ -42,7 +45,7 @@ def connected(location: str | None) -> Iterator[Database]:
 
 @contextmanager
 def existing(location: str | None) -> Iterator[Database]:
-    """Of any schema."""
+    """The Tailrank database at `location`, whatever the version of its schema."""
     with connected(location) as database:
         if not _table_names(database) >= _SIGNS_OF_TAILRANK:
             raise NotFound("unknown_database", f"{database} is not a Tailrank database.")
@@ -51,7 +54,7 @@ def existing(location: str | None) -> Iterator[Database]:
 
 @contextmanager
 def readable(database: Database) -> Iterator[Database]:
-    """In this version's schema. An older SQLite file, such as a backup, is left as it is and read through a copy."""
+    """The database in this version's schema. An older SQLite file is left as it is, and read through a copy."""
     try:
         with database.reading() as session:
             check_schema(session)

@@ -56,7 +56,7 @@ class Log:
 
 
 def revision_rows(snapshot: Snapshot, competition: int, findings: Findings) -> Iterator[RevisionRow]:
-    """As stored, so `received_at` may be text."""
+    """A competition's revisions in order. They are as stored, so `received_at` may be text."""
     query = f"SELECT {', '.join(RevisionRow._fields)} FROM revisions WHERE competition = :number ORDER BY revision"
     for row in map(RevisionRow._make, snapshot.rows(query, number=competition)):
         if type(row.revision) is int and row.revision >= 0:

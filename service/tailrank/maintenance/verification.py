@@ -55,7 +55,7 @@ class Verification:
 
 
 def verify(database: Database, only: Sequence[str] = (), anchors: Sequence[Anchor] = ()) -> Verification:
-    """All competitions, or `only` these and those of the anchors, as they stand at one instant."""
+    """Check all competitions, or `only` these and those of the anchors, as they stand at one instant."""
     result = Verification(receipts=len(anchors))
     with readable(database) as source, snapshot_of(source, any_text=True) as snapshot:
         query = f"SELECT {', '.join(CompetitionRow._fields)} FROM competitions ORDER BY id"
@@ -156,7 +156,7 @@ def _check_anchors(row: RevisionRow, anchors: list[Anchor], findings: Findings) 
 def _check_head(
     head: CompetitionRow, log: Log, last: RevisionRow | None, anchors: list[Anchor], findings: Findings
 ) -> None:
-    """The competition's own row repeats what the log says, for speed."""
+    """Check the competition's own row, which repeats the log for speed, and the anchors against the log."""
     if not _holds(lambda: Definition.parse(**orjson.loads(head.definition)) == log.definition):
         findings.add(0, "The competition's definition is not the one that this revision gave it.")
     if head.time_type != log.time_type.value:

@@ -10,7 +10,7 @@ from tailrank.store.session import Session
 
 
 class CompetitionRow(NamedTuple):
-    """`revision`, `digest` and `updated_at` are those of the newest revision."""
+    """A competition as stored. `revision`, `digest` and `updated_at` are those of the newest revision."""
 
     number: int
     id: str
@@ -41,7 +41,7 @@ def page(session: Session, after: str = "", limit: int | None = None) -> list[Co
 def insert(
     session: Session, competition_id: str, definition: str, time_type: str, settings: str, now: datetime
 ) -> None:
-    """Its first revision, numbered 0, follows in the same transaction."""
+    """Store a new competition. Its first revision, numbered 0, follows in the same transaction."""
     session.execute(
         sa.insert(competitions),
         id=competition_id,

@@ -17,14 +17,14 @@ _Convert = Callable[[Any], Any]
 
 @dataclass(frozen=True)
 class Compiled:
-    """With the conversions of the parameters and columns that need one."""
+    """A statement's SQL, with the conversions of the parameters and columns that need one."""
 
     sql: str
     to_driver: dict[str, _Convert]
     from_driver: dict[int, _Convert]
 
     def run(self, driver: Any, parameters: dict[str, Any]) -> list[Any] | None:
-        """The first row, if there is one."""
+        """Run the statement, and return its first row if there is one."""
         for name, convert in self.to_driver.items():
             parameters[name] = convert(parameters[name])
         cursor = driver.execute(self.sql, parameters)
@@ -39,7 +39,7 @@ class Compiled:
 
 @cache
 def compiled(statement: Statement, backend: str, names: tuple[str, ...]) -> Compiled:
-    """`statement` must be a constant, whose values are all named parameters."""
+    """The statement, compiled for a backend. It must be a constant, whose values are all named parameters."""
     url, style = ("sqlite://", "named") if backend == "sqlite" else ("postgresql+psycopg://", "pyformat")
     make_dialect: Callable[..., sa.Dialect] = sa.make_url(url).get_dialect()
     dialect = make_dialect(paramstyle=style)
@@ -56,5 +56,5 @@ def compiled(statement: Statement, backend: str, names: tuple[str, ...]) -> Comp
 
 
 def _own(kind: Any, dialect: sa.Dialect) -> Any:
-    """Text and numbers pass as they are; only our own types convert."""
+    """The dialect's form of one of our own types; None for text and numbers, which pass as they are."""
     return kind.dialect_impl(dialect) if isinstance(kind, sa.TypeDecorator) else None

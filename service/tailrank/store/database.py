@@ -36,7 +36,7 @@ class Database:
         )
 
     def __str__(self) -> str:
-        """Without the password, which may also be among the query's parameters."""
+        """The URL without its password, which may also be among the query's parameters."""
         return self.url.difference_update_query(["password", "sslpassword"]).render_as_string(hide_password=True)
 
     def close(self) -> None:
@@ -44,7 +44,7 @@ class Database:
 
     @contextmanager
     def reading(self) -> Iterator[Session]:
-        """Needs no snapshot: rows carry their revisions, and a reader names the one it wants."""
+        """A session for reading. It needs no snapshot: rows carry their revisions, and a reader names one."""
         try:
             session = (sqlite.SqliteSession if self.is_sqlite else postgres.PostgresSession)(self.engine)
             broken = False

@@ -45,7 +45,7 @@ def page(session: Session, competition: str | None, after: str, limit: int) -> l
 
 
 def has_admin(session: Session) -> bool:
-    """Revoked and expired ones count: a restart must not mint a new admin key into a log."""
+    """Whether an admin key was ever made. Ended ones count: a restart must not mint a new one into a log."""
     return session.execute(sa.select(keys.c.id).where(keys.c.role == "admin").limit(1)).first() is not None
 
 

@@ -16,7 +16,7 @@ from tailrank.store.session import Session
 
 
 def migrate(database: Database) -> None:
-    """In one transaction and under a lock, so that replicas may start together.
+    """Bring the schema up to date, in one transaction and under a lock, so that replicas may start together.
 
     It runs for an operator, so a failure quotes the database's own words, which an API caller never sees.
     """
@@ -68,7 +68,7 @@ def _version(session: Session) -> str | None:
 
 @cache
 def _known_versions() -> list[str]:
-    """The newest first."""
+    """The schema's versions that this code knows, the newest first."""
     return [script.revision for script in ScriptDirectory.from_config(_config()).walk_revisions()]
 
 

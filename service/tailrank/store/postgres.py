@@ -121,7 +121,10 @@ def bind_among(
 
 @cache
 def _scan_query(scan: Scan) -> tuple[str, np.dtype[Any], list[str]]:
-    """Each owner's numbers come as one binary string, which numpy reads without an object per value."""
+    """A scan's SQL, the layout of its numbers, and the names of its text fields.
+
+    Each owner's numbers come as one binary string, which numpy reads without an object per value.
+    """
     texts = [field for field in scan.fields if scan.dtype(field).kind == "O"]
     numbers = [field for field in scan.fields if field not in texts]
     send = {"i": "int8send({})", "f": "float8send(coalesce({}, 'NaN'))"}
@@ -156,7 +159,7 @@ def _by_null_pattern(columns: Columns) -> Iterator[Columns]:
 
 
 def _binary_blocks(columns: list[NDArray[Any]]) -> Iterator[bytes]:
-    """COPY's binary format: per row the number of fields, then each field's length and value."""
+    """The rows in COPY's binary format: per row the number of fields, then each field's length and value."""
     layout = [("fields", ">i2")]
     for position, column in enumerate(columns):
         layout += [(f"length{position}", ">i4"), (f"value{position}", f">{column.dtype.kind}8")]

@@ -12,7 +12,7 @@ from tailrank.store.session import Session, Span
 
 
 class RevisionRow(NamedTuple):
-    """`detail` is JSON. The write touched no time outside `first_time` to `last_time`."""
+    """One write, as logged. `detail` is JSON. The write touched no time outside `first_time` to `last_time`."""
 
     competition: int
     revision: int
@@ -55,7 +55,7 @@ def find(session: Session, competition: int, revision: int) -> RevisionRow | Non
 
 
 def latest_at(session: Session, competition: int, moment: datetime) -> int:
-    """0, the empty competition, for a moment before it was created."""
+    """The newest revision at a moment; 0, the empty competition, for a moment before it was created."""
     row = _latest(session, competition, _column.received_at <= moment)
     return 0 if row is None else row.revision
 
@@ -87,7 +87,7 @@ def page(session: Session, competition: int, after: int, until: int, limit: int,
 
 
 def by_forecasters(names: Sequence[str]) -> sa.ColumnElement[bool]:
-    """A condition for `page`."""
+    """A condition for `page`: the revision is that of one of these forecasters."""
     return _column.forecaster.in_(names)
 
 

@@ -40,7 +40,7 @@ class Rows:
         return type(self)(self.table, {field: column[rows] for field, column in self.columns.items()})
 
     def beside(self, name: str, column: NDArray[Any]) -> Self:
-        """With one more column, which is not stored."""
+        """These rows with one more column, which is not stored."""
         return type(self)(self.table, self.columns | {name: column})
 
     def update(self, session: Session, field: str, values: NDArray[Any]) -> None:
@@ -54,7 +54,7 @@ class Rows:
 
 class ForecastRows(Rows):
     def values(self) -> Floats:
-        """A row per forecast; lists of samples are padded with NaN."""
+        """The forecasts' numbers, a row each; lists of samples are padded with NaN."""
         if _LIST_FIELD not in self.columns:
             return np.column_stack([self[field] for field in _VALUE_FIELDS if field in self.columns])
         parts = [_decode(part[_LIST_FIELD]) for part in self.parts()]
@@ -79,7 +79,7 @@ def read_forecasts(
     *fields: str,
     limit: int | None = None,
 ) -> ForecastRows:
-    """`stream`, `time`, the values and `fields`; with `as_of` None, of every version."""
+    """The streams' forecasts, with `stream`, `time`, the values and `fields`; every version if `as_of` is None."""
     fields = (*value_fields(functional), *fields)
     return ForecastRows(schema.forecasts, _scan(session, schema.forecasts, streams, span, as_of, fields, limit))
 
@@ -87,14 +87,14 @@ def read_forecasts(
 def read_outcomes(
     session: Session, series: Iterable[int], span: Span, as_of: int | None, *fields: str, limit: int | None = None
 ) -> Rows:
-    """`series`, `time` and `fields`; with `as_of` None, of every version."""
+    """The series' outcomes, with `series`, `time` and `fields`; every version if `as_of` is None."""
     return Rows(schema.outcomes, _scan(session, schema.outcomes, series, span, as_of, fields, limit))
 
 
 def insert_forecasts(
     session: Session, functional: Functional, values: Floats, late: Mask, **columns: NDArray[Any]
 ) -> None:
-    """`columns` are `stream`, `time`, `revision`, `score`, and perhaps `restores`."""
+    """Store forecasts. `columns` are `stream`, `time`, `revision`, `score`, and perhaps `restores`."""
     fields = value_fields(functional)
     columns |= {_LIST_FIELD: _encode(values)} if _LIST_FIELD in fields else dict(zip(fields, values.T, strict=True))
     if late.any():

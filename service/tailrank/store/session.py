@@ -55,7 +55,7 @@ class Scan:
         return _DTYPES[type(self.table.columns[field].type)]
 
     def expression(self, field: str) -> str:
-        """An integer array has no NaN, so NULL reads as 0. No revision that ends or is restored has that number."""
+        """The SQL that reads a field. An integer's NULL reads as 0, which no ending or restored revision has."""
         nullable_integer = self.table.columns[field].nullable and self.dtype(field).kind == "i"
         return f"coalesce({field}, 0)" if nullable_integer else field
 
@@ -73,7 +73,7 @@ _DTYPES: dict[type, np.dtype[Any]] = {
 
 
 class Session(ABC):
-    """Inside `Database.writing` this is one transaction. Otherwise each statement stands alone."""
+    """A borrowed connection. Inside `Database.writing` it is one transaction; else each statement stands alone."""
 
     def __init__(self, engine: sa.Engine) -> None:
         self._engine = engine
@@ -94,7 +94,7 @@ class Session(ABC):
         holder.close()
 
     def run(self, statement: Statement, **parameters: Any) -> list[Any] | None:
-        """The quick way for a constant statement that gives at most one row."""
+        """Run a constant statement the quick way, and return its only row if there is one."""
         return compiled(statement, self._engine.name, tuple(parameters)).run(self.driver, parameters)
 
     def execute(self, statement: sa.Executable, **parameters: Any) -> sa.CursorResult[*tuple[Any, ...]]:

@@ -43,7 +43,7 @@ def create_engine(url: sa.URL, lock_timeout: float) -> sa.Engine:
 
 
 def _use_write_ahead_log(connection: sqlite3.Connection, deadline: float) -> None:
-    """Two processes that switch a new file at once are refused without the usual wait."""
+    """Switch the file to WAL, trying until `deadline`: of two that switch at once, one is refused with no wait."""
     while True:
         try:
             connection.execute("PRAGMA journal_mode=WAL")
@@ -59,13 +59,13 @@ class SqliteSession(Session):
         self.driver.execute("BEGIN IMMEDIATE")
 
     def lock(self, name: str) -> None:
-        """A write holds the whole database already."""
+        """Do nothing: a write holds the whole database already."""
 
     def try_lock(self, name: str) -> bool:
         return True
 
     def scan(self, scan: Scan, owners: Sequence[int], **parameters: int | None) -> dict[str, NDArray[Any]]:
-        """A query per owner: the driver's cost goes by the value, and this spares it the owner's column."""
+        """Read with a query per owner: the driver's cost goes by the value, and this spares it the owner's column."""
         query, layout = _scan_query(scan)
         parts, counts = [], [0] * len(owners)
         waiting: list[tuple[Any, ...]] = []
@@ -82,7 +82,7 @@ class SqliteSession(Session):
         return {scan.owner: np.array(owners, dtype=np.int64).repeat(counts)} | found
 
     def insert_columns(self, table: sa.Table, columns: Columns) -> None:
-        """SQLite stores NaN as NULL."""
+        """Insert the rows, many to a statement. SQLite stores NaN as NULL."""
         insert = f"INSERT INTO {table.name} ({', '.join(columns)}) VALUES "
         row = f"({','.join('?' * len(columns))})"
         step = _ROWS_PER_STATEMENT * len(columns)
@@ -123,7 +123,7 @@ def _scan_query(scan: Scan) -> tuple[str, np.dtype[Any]]:
 
 
 def _records(rows: list[tuple[Any, ...]], layout: np.dtype[Any]) -> NDArray[Any]:
-    """`struct` converts quicker than numpy does, but takes neither text nor NULL."""
+    """The rows as a structured array. `struct` converts quicker than numpy, but takes neither text nor NULL."""
     if not layout.hasobject:
         codes = "".join("q" if layout[name].kind == "i" else "d" for name in layout.names or ())
         with suppress(struct.error):

@@ -17,11 +17,12 @@ _BLOCKS_AT_ONCE = 1 << 19
 
 
 def default_block(n: int) -> int:
+    """The mean length of a block for n times, unless one is asked for."""
     return math.isqrt(n)
 
 
 def obstacle(n: int, block: int) -> str | None:
-    """Why n times can't be resampled in blocks of this mean length."""
+    """Why n times can't be resampled in blocks of this mean length; None if they can."""
     if n < LEAST_TIMES:
         return f"The bootstrap needs scores at {LEAST_TIMES} or more common times, and has {n}."
     if 2 * block > n:

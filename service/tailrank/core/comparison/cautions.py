@@ -16,7 +16,7 @@ CLEAR_P_VALUE = 0.01
 
 
 def tail_probability(functional: Functional) -> float:
-    """The share of outcomes beyond the most central of its thresholds; 1/2 if it has none."""
+    """The share of outcomes beyond the functional's most central threshold; 1/2 if it has none."""
     levels = [quantile.level for quantile in functional.components_of(Quantile)]
     for quantile in functional.components_of(LambdaQuantile):
         levels += quantile.level_at.heights.tolist()
@@ -25,7 +25,7 @@ def tail_probability(functional: Functional) -> float:
 
 @dataclass
 class Cautions:
-    """Collects one warning of each kind from the tests in an answer."""
+    """The warnings from the tests in an answer, one of each kind."""
 
     tail_probability: float = 0.5
     details: dict[str, str] = field(default_factory=dict)

@@ -46,7 +46,10 @@ def confidence_set_p_values(scores: Floats, block: int, replications: int = REPL
 
 
 def _order_of_dropping(statistics: Floats) -> tuple[list[int], list[float]]:
-    """Every model but the first, with the statistic that drops it. Row i holds its statistics against j < i."""
+    """Every model but the first in the order dropped, and the statistic that drops each.
+
+    Row i of `statistics` holds those of model i against j < i.
+    """
     worse, better = np.tril_indices(len(statistics), -1)
     order = np.argsort(-statistics[worse, better], kind="stable")
     dropped: dict[int, float] = {}

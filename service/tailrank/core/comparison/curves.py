@@ -15,13 +15,13 @@ Limit = Literal["left", "right"]
 
 @dataclass(frozen=True)
 class Curve:
-    """Values at thresholds along the last axis, each of which rounding may have moved by up to `noise`."""
+    """A curve's values at thresholds, along the last axis. Rounding may have moved each by up to `noise`."""
 
     values: Floats
     noise: Floats
 
     def minus(self, other: "Curve") -> Floats:
-        """Exactly zero where the two differ by rounding alone."""
+        """This curve minus the other; exactly zero where they differ by rounding alone."""
         difference = self.values - other.values
         difference[np.abs(difference) <= self.noise + other.noise] = 0.0
         return difference
@@ -34,7 +34,7 @@ def mean_curve(scores: Elementary, thresholds: Floats, limit: Limit | None = Non
 
 
 def curves_by_time(scores: Elementary, thresholds: Floats, rounds: Rounds) -> Curve:
-    """A row per time, scaled as `Rounds.totals` is."""
+    """A Murphy curve for each time, as a row, scaled as `Rounds.totals` is."""
     sums = _sums(scores, thresholds, None, rounds.of_each_target(), len(rounds))
     return Curve(sums.values / rounds.targets_per_time, sums.noise / rounds.targets_per_time)
 

@@ -24,7 +24,7 @@ CONSTANT = "The difference is the same at every time, so it has no variance to b
 
 @dataclass(frozen=True, kw_only=True)
 class DifferenceTest:
-    """Of `n` differences a - b, one per time. Whatever is None is explained by `reason`."""
+    """A test that `n` differences a - b, one per time, have mean 0. `reason` explains whatever is None."""
 
     n: int
     mean: float | None = None
@@ -59,7 +59,7 @@ def long_run_deviation(values: Floats, lags: int) -> Floats:
 
 
 def standard_error(values: Floats, lags: int) -> Floats:
-    """Of the mean of each column, with the small-sample correction. Needs lags <= n - 2."""
+    """The standard error of each column's mean, with the small-sample correction. Needs lags <= n - 2."""
     n, h = len(values), lags + 1
     return long_run_deviation(values, lags) / math.sqrt(n + 1 - 2 * h + h * (h - 1) / n)
 
@@ -70,7 +70,7 @@ def critical_value(n: int) -> float:
 
 
 def diebold_mariano(differences: Floats, lags: int, noise: Floats | float = 0.0) -> DifferenceTest:
-    """`differences` are a - b, one per time; each may be off by `noise` through rounding."""
+    """The test of `differences` a - b, one per time; each may be off by `noise` through rounding."""
     n, mean = len(differences), float(differences.mean())
     if n < 2:
         return DifferenceTest(n=n, mean=mean, reason=ONE_TIME)
@@ -100,12 +100,13 @@ def diebold_mariano(differences: Floats, lags: int, noise: Floats | float = 0.0)
 
 
 def compare_scores(a: Floats, b: Floats, rounds: Rounds, lags: int | None = None) -> DifferenceTest:
-    """`a` and `b` are scores on the targets of `rounds`."""
+    """The test of scores `a` against `b`, both on the targets of `rounds`."""
     chosen = default_lags(len(rounds), rounds.horizon) if lags is None else lags
     return diebold_mariano(rounds.totals(a - b), chosen, ROUNDING * rounds.totals(np.abs(a)))
 
 
 def _doubting_lags(differences: Floats, lags: int, error: float) -> int | None:
+    """More lags, with which a significant difference is clearly no longer so; else None."""
     n = len(differences)
     longer = min(4 * (lags + 1), n // 4)
     if longer <= lags:

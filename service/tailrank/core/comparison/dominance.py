@@ -27,7 +27,10 @@ _CELLS_AT_ONCE = 1 << 21
 
 @dataclass(frozen=True)
 class Dominance:
-    """In this sample `better`'s curves are nowhere higher and somewhere lower: no consistent score favours `worse`."""
+    """A pair in which `better`'s curves are nowhere higher and somewhere lower in this sample.
+
+    No consistent score then favours `worse`.
+    """
 
     better: str
     worse: str
@@ -35,9 +38,10 @@ class Dominance:
 
 @dataclass(frozen=True, kw_only=True)
 class DominanceTest:
-    """Of the hypothesis that `better` dominates `worse`. A small `p_value` refutes it; a large one proves nothing.
+    """A test of the hypothesis that `better` dominates `worse`.
 
-    `statistic` is the largest studentised excess of `better`'s curves, found in `component` at `threshold`.
+    A small `p_value` refutes it; a large one proves nothing. `statistic` is the largest studentised excess of
+    `better`'s curves, found in `component` at `threshold`.
     """
 
     better: str
@@ -61,6 +65,7 @@ class DifferenceBand:
 
 
 def sample_dominance(scorers: dict[str, Scorer], components: int, n: int) -> list[Dominance]:
+    """Every pair in which one forecaster dominates the other on these n targets."""
     names = list(scorers)
     if len(names) < 2:
         return []
@@ -115,7 +120,7 @@ def band_of(estimate: Floats, margin: Floats, rounds: Rounds) -> DifferenceBand:
 def dominance_tests(
     scorers: dict[str, Scorer], components: Sequence[str], rounds: Rounds
 ) -> tuple[list[DominanceTest], list[Notice]]:
-    """Both hypotheses for two forecasters, on thresholds of the test's own choosing."""
+    """The tests that either of two forecasters dominates the other, on thresholds of the test's own choosing."""
     (a, score_a), (b, score_b) = scorers.items()
     # Blocks as long as the confidence set's make the spreads so noisy that the largest ratio rejects too often.
     block = default_lags(len(rounds), rounds.horizon) + 1
@@ -172,15 +177,15 @@ def _differences_at_breaks(a: Scorer, b: Scorer, components: int) -> Iterator[Fl
 
 
 def _differences_by_time(a: Elementary, b: Elementary, thresholds: Floats, rounds: Rounds) -> Iterator[Floats]:
-    """A row per time, for a run of thresholds after another."""
+    """a's curve minus b's, with a row per time, for one batch of thresholds after another."""
     step = max(1, _CELLS_AT_ONCE // len(rounds))
-    runs = range(0, len(thresholds), step)
-    cost = 2 * CURVE_PASSES * (len(runs) * rounds.n_targets + len(rounds) * len(thresholds))
+    starts = range(0, len(thresholds), step)
+    cost = 2 * CURVE_PASSES * (len(starts) * rounds.n_targets + len(rounds) * len(thresholds))
     work.charge(cost, f"{len(rounds):,} times at {len(thresholds):,} thresholds")
-    for start in runs:
-        run = thresholds[start : start + step]
-        yield curves_by_time(a, run, rounds).minus(curves_by_time(b, run, rounds))
-        work.progress(start + len(run), len(thresholds))
+    for start in starts:
+        batch = thresholds[start : start + step]
+        yield curves_by_time(a, batch, rounds).minus(curves_by_time(b, batch, rounds))
+        work.progress(start + len(batch), len(thresholds))
 
 
 def _is_constant(differences: Floats) -> Mask:
@@ -194,7 +199,7 @@ def _spread_over(points: Floats, count: int) -> Floats:
 
 
 def _test_grid(forecasts: Floats) -> Floats:
-    """Two curves differ between the forecasts, and by a constant beyond them."""
+    """The thresholds to test at. Two curves differ between the forecasts, and by a constant beyond them."""
     low, high = forecasts.min(), forecasts.max()
     beyond = [np.nextafter(low, -np.inf), np.nextafter(high, np.inf)]
     return np.union1d(_spread_over(forecasts, _TEST_POINTS), [*np.linspace(low, high, _TEST_POINTS), *beyond])

@@ -32,13 +32,13 @@ class Elementary:
     inclusive: bool = False
 
     def breaks(self) -> Floats:
-        """Between two of these the mean curve is linear."""
+        """The thresholds at which the mean curve can bend or jump. Between two of them it is linear."""
         knots = [self.weights.positions] if isinstance(self.weights, Polyline) else []
         return np.concatenate([self.x, self.y, *knots])
 
 
 def elementary(functional: Functional, component: Component, forecast: Floats, outcome: Floats) -> Elementary:
-    """`outcome` is on the forecast's axis, as thresholds are."""
+    """One component's elementary scores. `outcome` is on the forecast's axis, as thresholds are."""
     scores = _elementary(component, forecast, outcome)
     # The quantiles of an upper-tail shortfall are scored on the negated axis, where v < x reads v > x.
     mirrored = any(risk.upper and component in risk.quantiles for risk in functional.components_of(Shortfall))

@@ -22,7 +22,10 @@ class Unranked:
 
 @dataclass(frozen=True, kw_only=True)
 class Contenders:
-    """The scores that count. Unless `missing` is pairwise, all `entrants` are on the same targets."""
+    """The entrants that get a rank, with the scores that count, and the forecasters that get none.
+
+    Unless `missing` is pairwise, all `entrants` are on the same targets.
+    """
 
     missing: Missing
     baseline: str | None
@@ -35,6 +38,7 @@ class Contenders:
 
 
 def contenders(board: Scoreboard, missing: Missing, baseline: str | None, min_coverage: float) -> Contenders:
+    """Those on the board who cover enough to be ranked, with their gaps treated as `missing` says."""
     if missing == "baseline" and baseline is None:
         detail = "missing=baseline needs a baseline: name the forecaster whose scores fill the gaps."
         raise TailrankError("baseline_required", detail, parameter="baseline")
@@ -88,6 +92,7 @@ def contenders(board: Scoreboard, missing: Missing, baseline: str | None, min_co
 
 
 def _too_little(scored: int, eligible: int, min_coverage: float) -> str | None:
+    """Why so few scored targets earn no rank; None if they are enough."""
     if not scored:
         return "None of its forecasts in this selection has an outcome yet. Record outcomes, or widen the selection."
     lacking = min_coverage * eligible * (1 - ROUNDING) - scored

@@ -32,7 +32,10 @@ class MurphyComponent:
 
 
 def scorers_of(definition: Definition, forecasts: Mapping[str, Floats], outcome: Floats) -> dict[str, Scorer]:
-    """Of checked forecasts for the same one or more targets. `outcome` is as the convention writes it."""
+    """Each forecaster's elementary scores, from checked forecasts for the same one or more targets.
+
+    `outcome` is as the convention writes it.
+    """
     functional, y = definition.functional, definition.convention.own_axis(outcome)
     require_elementary_scores(functional)
 
@@ -50,7 +53,7 @@ def murphy_curves(
     points: int = DEFAULT_POINTS,
     compared_over: Rounds | None = None,
 ) -> list[MurphyComponent]:
-    """At `thresholds` in the order given, or at `points` even steps over the data.
+    """Each component's curves, at `thresholds` in the order given, or at `points` even steps over the data.
 
     With `compared_over` there are two forecasters, and the first one's curve minus the second's gets a band.
     """

@@ -45,7 +45,7 @@ class PairComparison:
 
 
 def pairs_among(names: list[str], a: str | None, b: str | None) -> list[tuple[str, str]]:
-    """A side that is None stands for everyone else."""
+    """The pairs of a against b. A side that is None stands for everyone else."""
     if a is not None:
         return [(a, name) for name in names if name != a and b in (None, name)]
     if b is not None:
@@ -57,6 +57,7 @@ def pairs_among(names: list[str], a: str | None, b: str | None) -> list[tuple[st
 def compare_pairs(
     board: Scoreboard, names: list[tuple[str, str]], lags: int | None = None
 ) -> tuple[list[PairComparison], list[Notice]]:
+    """A test of each named pair, with Holm's adjustment over all of them, and the warnings."""
     board.charge_pairs(len(names), _PASSES_PER_PAIR)
     pairs: list[PairComparison] = []
     cautions = Cautions(board.tail_probability)

@@ -36,8 +36,9 @@ class Gap:
 
 @dataclass(frozen=True, kw_only=True)
 class LeaderboardEntry:
-    """`score` is the mean over `n` targets; with `epsilon`, the worst-case mean, `degenerate` if the largest score.
+    """A ranked forecaster's row on the leaderboard.
 
+    `score` is the mean over `n` targets; with `epsilon`, the worst-case mean, `degenerate` if the largest score.
     `n_missing` counts the eligible targets that it has no forecast for. The 90% model confidence set holds those
     who can't be told from the best; `reason` says why membership is null. `parts` add up to `mean_score`.
     """
@@ -60,7 +61,7 @@ class LeaderboardEntry:
 
 @dataclass
 class _Inference:
-    """By forecaster. Whoever has no confidence set p-value has `reason`."""
+    """What the tests found, by forecaster. Whoever has no confidence set p-value has `reason`."""
 
     cautions: Cautions
     gaps: dict[str, Gap] = field(default_factory=dict)
@@ -77,7 +78,10 @@ def leaderboard_entries(
     block: int | None = None,
     parts: Callable[[str, Ints], dict[str, float]] = lambda name, targets: {},
 ) -> tuple[list[LeaderboardEntry], list[Notice]]:
-    """`parts` gives a forecaster's mean score on some targets, split into named terms."""
+    """The leaderboard's rows, best first, and the warnings of their tests.
+
+    `parts` gives a forecaster's mean score on some targets, split into named terms.
+    """
     if not standings.places:
         return [], []
     found = _Inference(Cautions(board.tail_probability))
@@ -112,7 +116,7 @@ def leaderboard_entries(
 
 
 def lead_over_time(board: Scoreboard, entrant: Scored, leader: Scored) -> tuple[Ints, Floats]:
-    """The times of their overlap, and the running sum of the entrant's scores minus the leader's."""
+    """The times that both cover, and the running sum over them of the entrant's scores minus the leader's."""
     own, best = board.on_common_targets([entrant, leader])
     if not len(own):
         return own.targets, own.scores

@@ -15,7 +15,7 @@ ROUNDING = 1e-12
 
 @dataclass(frozen=True)
 class Scored:
-    """One forecaster's finite scores. `targets` are rising positions in the list of targets."""
+    """An entrant: one forecaster's finite scores. `targets` are rising positions in the list of targets."""
 
     targets: Ints
     scores: Floats
@@ -54,9 +54,10 @@ class Rounds:
 
 @dataclass(frozen=True)
 class Scoreboard:
-    """`times` and `horizons` have an element per target, in time order.
+    """Every entrant's scores, by forecaster, on one list of targets.
 
-    `tail_probability` is the share of outcomes that carry most of what the scores say.
+    `times` and `horizons` have an element per target, in time order. `tail_probability` is the share of outcomes
+    that carry most of what the scores say.
     """
 
     times: Ints
@@ -73,7 +74,7 @@ class Scoreboard:
         return int(self.horizons[0]) if self.horizons.min() == self.horizons.max() else None
 
     def rounds(self, targets: Ints) -> Rounds:
-        """Of one or more targets."""
+        """One or more targets, grouped by time."""
         edges = np.searchsorted(targets, self._time_starts)
         starts = edges[np.diff(edges, append=len(targets)) > 0]
         horizon = int(self.horizons[targets].max()) if self._only_horizon is None else self._only_horizon

@@ -32,7 +32,7 @@ class Standing:
 
 @dataclass(frozen=True)
 class Standings:
-    """Best first; those who share a rank, by name."""
+    """The contenders' places: best first, and by name among those who share a rank."""
 
     places: list[Standing]
     skill_type: SkillType
@@ -48,6 +48,7 @@ def summary(scores: Floats, epsilon: float) -> tuple[float, bool]:
 
 
 def standings(board: Scoreboard, field: Contenders, *, non_negative: bool, epsilon: float = 0.0) -> Standings:
+    """The contenders' ranks, scores and relative skills. With `epsilon`, scores are worst-case means."""
     names, warnings = list(field.entrants), []
     if not names:
         return Standings([], "ratio" if non_negative else "difference", [])
@@ -79,7 +80,10 @@ def standings(board: Scoreboard, field: Contenders, *, non_negative: bool, epsil
 
 
 def _on_overlaps(board: Scoreboard, field: Contenders, own: Floats, epsilon: float) -> Floats:
-    """Row i, column j: i's score on its overlap with j, or NaN. `own` are the scores on all of their targets."""
+    """The table of scores on overlaps: row i, column j is i's on the targets shared with j, or NaN.
+
+    `own` are the entrants' scores on all of their targets.
+    """
     entrants = list(field.entrants.values())
     against = np.repeat(own[:, None], len(own), axis=1)
     for i, j in combinations(range(len(entrants)), 2):
@@ -104,7 +108,7 @@ def _overlap_warnings(names: list[str], against: Floats) -> list[Notice]:
 
 
 def _pairwise_ratios(against: Floats) -> Floats | None:
-    """Geometric means of the ratios, or None if one of them has no finite value."""
+    """Each entrant's geometric mean of its score ratios to all; None if one of them has no finite value."""
     differ = np.abs(against - against.T) > 0
     if np.any(against[differ] <= 0):
         return None
@@ -113,7 +117,7 @@ def _pairwise_ratios(against: Floats) -> Floats | None:
 
 
 def _common_ratios(scores: Floats) -> Floats | None:
-    """The same where all overlaps are equal, without a table of pairs."""
+    """The same geometric means where all overlaps are equal, without a table of pairs."""
     if scores.min() <= 0:
         return None if scores.any() else np.ones(len(scores))
     return _from_logs(np.log(scores) - np.log(scores).mean())
@@ -124,7 +128,7 @@ def _from_logs(mean_logs: Floats) -> Floats | None:
 
 
 def _ranks(keys: Floats, sizes: Floats) -> list[int]:
-    """1, 1, 3: keys that differ by rounding alone share a rank."""
+    """The rank of each key, as in 1, 1, 3: keys that differ by rounding alone share one."""
     ranks = [0] * len(keys)
     order = np.argsort(keys, kind="stable").tolist()
     head, rank = order[0], 1

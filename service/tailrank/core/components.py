@@ -35,7 +35,7 @@ class Component(ABC):
 
     @property
     def unit_power(self) -> float:
-        """Multiplying the outcomes by c multiplies this component by c to this power."""
+        """The power of c by which this component grows when the outcomes are multiplied by c."""
         return 1.0
 
     def of(self, forecast: Floats) -> Floats:
@@ -57,7 +57,7 @@ class TailComponent(Component):
 
     @property
     def sign(self) -> float:
-        """Multiplying forecasts and outcomes by this makes the tail the lower one."""
+        """The factor, 1 or -1, on forecasts and outcomes that makes the tail the lower one."""
         return -1.0 if self.upper else 1.0
 
 
@@ -66,7 +66,7 @@ class Threshold(TailComponent):
     """A value that outcomes should pass with a stated probability."""
 
     def exceptions(self, forecast: Floats, outcome: Floats) -> Mask:
-        """Strict: an outcome equal to the forecast is no exception."""
+        """Which outcomes lie beyond the forecast. One that equals it is no exception."""
         return outcome > self.of(forecast) if self.upper else outcome < self.of(forecast)
 
     @abstractmethod
@@ -96,7 +96,7 @@ class Quantile(Threshold):
 
 @dataclass(frozen=True)
 class LambdaQuantile(Threshold):
-    """inf{x : F(x) > Λ(x)}: a quantile whose level depends on where it lies."""
+    """A quantile whose level depends on where it lies: inf{x : F(x) > Λ(x)}."""
 
     level_at: Polyline
 
@@ -156,7 +156,7 @@ class Shortfall(TailComponent):
     mean_weight: float = 0.0
 
     def realised(self, forecast: Floats, outcome: Floats) -> Floats:
-        """z, turned to the lower tail: its mean is the true risk when the quantiles are right."""
+        """The realised risk z, turned to the lower tail: its mean is the true risk when the quantiles are right."""
         y = self.sign * outcome
         z = self.mean_weight * y
         for quantile, weight in zip(self.quantiles, self.weights, strict=True):

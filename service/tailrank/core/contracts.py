@@ -21,7 +21,7 @@ _LEVEL_COLUMN = re.compile(r"([qe])((?:[0-9]+(?:\.[0-9]+)?|\.[0-9]+)(?:[eE]-[0-9
 
 @dataclass(frozen=True, kw_only=True)
 class Properties:
-    """Of the functional's last component, as a risk measure. `robust` is in Hampel's sense."""
+    """The properties of a functional's last component as a risk measure. `robust` is in Hampel's sense."""
 
     coherent: bool
     comonotonic_additive: bool
@@ -83,14 +83,14 @@ class Functional(ABC):
         return self.components[0].is_list
 
     def components_of(self, kind: Callable[..., C]) -> tuple[C, ...]:
-        """`kind` is a class. It is typed as a callable because mypy takes no abstract class for `type[C]`."""
+        """The components of one class, typed as a callable because mypy takes no abstract class for `type[C]`."""
         return tuple(component for component in self.components if isinstance(component, cast(Any, kind)))
 
     def tail_levels(self) -> Iterable[float]:
         return ()
 
     def forecast_rules(self, forecast: Floats) -> Iterator[Breach]:
-        """The action domain."""
+        """The rules of the action domain, each with the rows that break it."""
         yield from ()
 
     def advice(self) -> Iterator[Notice]:
@@ -130,12 +130,17 @@ class Score(ABC):
         """One score per row. Finite for all values that pass the rules; unchecked otherwise."""
 
     @property
+    def used(self) -> Iterable[Component]:
+        """The components that it scores. A score that picks some out by their kind must name them here."""
+        return self.functional.components
+
+    @property
     def non_negative(self) -> bool:
         return True
 
     @property
     def homogeneity(self) -> float | None:
-        """b, if changing the unit by c multiplies score differences by c to the b."""
+        """The degree b such that a change of unit by c multiplies score differences by c to the b; else None."""
         return None
 
     @property
@@ -157,7 +162,7 @@ class Score(ABC):
         return self.largest
 
     def away_from_zero(self, values: Floats, field: str, sign: float = 1.0) -> Iterator[Breach]:
-        """For values that the score divides by, or takes the logarithm of."""
+        """The rules for values that the score divides by, or takes the logarithm of."""
         sizes = sign * values
         if sizes.min(initial=1.0) >= 1 / self.largest:
             return
@@ -171,7 +176,7 @@ class Score(ABC):
         yield from ()
 
     def outcome_rules(self, outcome: Floats) -> Iterator[Breach]:
-        """`outcome` is on the forecast's axis."""
+        """The rules that the score sets for outcomes, which are on the forecast's axis."""
         yield from ()
 
     def conditions(self) -> list[Condition]:

@@ -20,12 +20,12 @@ class Convention(StrEnum):
         return self is not Convention.PNL
 
     def own_axis(self, outcome: Floats) -> Floats:
-        """Put outcomes on the forecast's axis. Applied twice, it gives them back."""
+        """The outcomes on the forecast's axis. Applied twice, it gives them back."""
         return 0.0 - outcome if self is Convention.BANK else outcome
 
 
 def snap(level: float) -> float:
-    """Remove binary noise, so that 1 - 0.975 is 0.025, and leave a level such as 1/3 alone."""
+    """The level without binary noise, so that 1 - 0.975 is 0.025. A level such as 1/3 is left alone."""
     rounded = round(level, 12)
     return rounded if abs(rounded - level) < 1e-15 else level
 

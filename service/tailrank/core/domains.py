@@ -32,7 +32,7 @@ def require(holds: Mask, field: str, values: Floats, need: str, code: str = SCOR
 
 
 def ordered(names: Sequence[str], columns: Sequence[Floats], field: str, sign: str = "<=") -> Breach:
-    """The columns must not fall from left to right (or rise, with `sign` ">=")."""
+    """The rule that the columns don't fall from left to right (or rise, with `sign` ">=")."""
     wrong = np.greater if sign == "<=" else np.less
     rows = reduce(np.logical_or, (wrong(left, right) for left, right in pairwise(columns)))
 
@@ -44,7 +44,7 @@ def ordered(names: Sequence[str], columns: Sequence[Floats], field: str, sign: s
 
 
 def non_decreasing(names: Sequence[str], forecast: Floats) -> Iterator[Breach]:
-    """One rule per pair of neighbours, so that a message names both levels."""
+    """The rules that no column lies below the one before it: one per pair, so that a message names both."""
     if len(names) < 2 or not (forecast[:, 1 : len(names)] < forecast[:, : len(names) - 1]).any():
         return
     for index in range(1, len(names)):
@@ -53,12 +53,12 @@ def non_decreasing(names: Sequence[str], forecast: Floats) -> Iterator[Breach]:
 
 
 def all_within(values: Floats, largest: float) -> bool:
-    """True only if `within` would find nothing. NaN fails it."""
+    """Whether no value is larger in size than `largest`, or NaN: the quick form of `within`."""
     return not values.size or bool(values.min() >= -largest and values.max() <= largest)
 
 
 def within(values: Floats, field: str, largest: float) -> Breach:
-    """Finite, and small enough that no score of it can overflow."""
+    """The rule that each value is finite, and small enough that no score of it can overflow."""
 
     def describe(row: int) -> str:
         if np.isfinite(values[row]):

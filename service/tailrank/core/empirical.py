@@ -13,7 +13,7 @@ PROBABILITY_TOLERANCE = 1e-12
 
 @dataclass(frozen=True)
 class Empirical:
-    """Distinct values in rising order, each with a positive probability."""
+    """A sample's distribution: distinct values in rising order, each with a positive probability."""
 
     values: Floats
     probabilities: Floats
@@ -39,7 +39,7 @@ class Empirical:
         return float(np.clip(np.sum(weights * self.values), used[0], used[-1]))
 
     def quantile(self, level: float) -> float:
-        """inf{x : F(x) >= level}."""
+        """The lower quantile, inf{x : F(x) >= level}."""
         return float(self.values[np.searchsorted(self.cumulative, level - PROBABILITY_TOLERANCE)])
 
     def range_weights(self, low: float, high: float) -> Floats:
@@ -53,7 +53,7 @@ class Empirical:
         return self.weighted(self.range_weights(low, high))
 
     def expectile(self, level: float) -> float:
-        """Exact: find the gap in which the identification function changes sign, then solve in it."""
+        """The exact expectile, solved for in the gap in which the identification function changes sign."""
         gaps, below = np.diff(self.values), self.cumulative[:-1]
         shortfall = np.concatenate([[0.0], np.cumsum(below * gaps)])
         excess = np.concatenate([np.cumsum(((1 - below) * gaps)[::-1])[::-1], [0.0]])

@@ -54,7 +54,7 @@ class TailrankError(Exception):
 
 
 def shown(value: object, limit: int = 60) -> str:
-    """Quote a user's value in a message: short, and with unprintable characters escaped."""
+    """A user's value as a message quotes it: short, and with unprintable characters escaped."""
     if isinstance(value, bool) or value is None:
         return {True: "true", False: "false", None: "null"}[value]
     if isinstance(value, list | tuple | dict):

@@ -10,7 +10,7 @@ from tailrank.core.domains import Breach
 from tailrank.core.errors import MAX_LISTED_FAULTS, Fault, Notice, TailrankError
 
 Locator = Callable[[int, str], tuple[str | None, int | None]]
-"""From a row and a field to a JSON pointer and a file's line number."""
+"""A function from a row and a field to a JSON pointer and a file's line number."""
 
 
 class RowFaults:

@@ -18,7 +18,7 @@ def vector(values: ArrayLike, name: str) -> Floats:
 
 
 def forecast_matrix(functional: Functional, forecast: Any, rows: int) -> Floats:
-    """A row per outcome and a column per component, without copying where the input allows."""
+    """The forecasts as a row per outcome and a column per component, not copied where the input allows."""
     if _is_keyed(functional, forecast):
         columns = _columns(functional, forecast)
         forecast = columns[0] if functional.is_list else _side_by_side(functional, columns)
@@ -33,7 +33,7 @@ def forecast_matrix(functional: Functional, forecast: Any, rows: int) -> Floats:
 
 
 def _is_keyed(functional: Functional, forecast: Any) -> bool:
-    """A pandas Series has keys too, but with one component they are its index, and it is that column."""
+    """Whether the forecast is columns by name. A pandas Series for one component is that column, despite its keys."""
     if not hasattr(forecast, "keys"):
         return False
     return getattr(forecast, "ndim", 2) != 1 or len(functional.names) > 1 or functional.names[0] in forecast
@@ -59,7 +59,7 @@ def _side_by_side(functional: Functional, columns: list[Any]) -> Floats:
 
 
 def _padded(samples: Any) -> Any:
-    """Lists of samples may differ in length; the shorter ones are filled up with NaN."""
+    """Lists of samples as a matrix, the shorter ones filled up with NaN. Anything else comes back as it is."""
     if getattr(samples, "dtype", None) == np.dtype(object):
         samples = list(samples)
     if not isinstance(samples, list | tuple) or not samples or not hasattr(samples[0], "__len__"):

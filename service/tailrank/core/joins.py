@@ -39,12 +39,12 @@ def positions_in(known: tuple[Ints, Ints], wanted: tuple[Ints, Ints]) -> Ints:
 
 
 def values_at(values: Floats, positions: Ints) -> Floats:
-    """NaN for position -1."""
+    """The values at these positions; NaN for position -1."""
     return np.concatenate([values, np.full((1, *values.shape[1:]), np.nan)])[positions]
 
 
 def same_rows(left: Floats, right: Floats) -> Mask:
-    """NaN equals NaN, and a narrower matrix counts as padded with it."""
+    """Which rows are equal in both. NaN equals NaN, and a narrower matrix counts as padded with it."""
     width = min(left.shape[1], right.shape[1])
     a, b = left[:, :width], right[:, :width]
     same: Mask = ((a == b) | (np.isnan(a) & np.isnan(b))).all(axis=1)
@@ -52,7 +52,7 @@ def same_rows(left: Floats, right: Floats) -> Mask:
 
 
 def distinct(values: Ints) -> Ints:
-    """Sorted. numpy's own `unique` hashes, which is several times slower on long arrays of integers."""
+    """The distinct values, sorted. numpy's `unique` hashes, which is several times slower on long arrays."""
     if len(values) <= 1:
         return values
     ordered = np.sort(values)

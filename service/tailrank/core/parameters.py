@@ -23,7 +23,7 @@ MAX_LEVELS = 10_000
 
 
 class ParameterError(Exception):
-    """Raised where a parameter's name is known but its place in the request is not."""
+    """A refused parameter, raised where its name is known but its place in the request is not."""
 
     def __init__(self, name: str, detail: str, code: str = "invalid_parameter") -> None:
         super().__init__(detail)
@@ -32,8 +32,9 @@ class ParameterError(Exception):
 
 @dataclass(frozen=True)
 class ParameterType:
-    """`read` returns the clean value, or raises ValueError with the rule that was broken.
+    """How one sort of parameter is read, and its JSON Schema.
 
+    `read` returns the clean value, or raises ValueError with the rule that was broken.
     A list longer than the schema's `maxItems` is refused unread, with the code `too_long`.
     """
 
@@ -147,7 +148,7 @@ def _declared(owner: Any) -> dict[str, dataclasses.Field[Any]]:
 
 
 def split_type(spec: object, pointer: str) -> tuple[str, dict[str, Any]]:
-    """A spec is a bare type name, or an object with `type` and parameters."""
+    """The type and the parameters of a spec, which is a bare type name or an object with `type`."""
     if isinstance(spec, str):
         return spec, {}
     if isinstance(spec, Mapping) and isinstance(spec.get("type"), str):

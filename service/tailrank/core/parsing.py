@@ -33,6 +33,7 @@ def parse_score(functional: Functional, spec: object) -> Score:
     for candidate in (*functional.scores, *PLAIN_ERRORS):
         if candidate.type == name:
             score: Score = build(candidate, given, "#/score", functional=functional)
+            _check_all_used(score)
             return score
     if owners := [other.type for other in FUNCTIONALS.values() if any(name == own.type for own in other.scores)]:
         detail = f"{name} is a score for {' and '.join(owners)}, not for {functional.type}. {_offer(functional)}"
@@ -58,6 +59,13 @@ def consistent_score(functional: Functional, spec: object) -> Score:
         f"{reason}. {_offer(functional)} POST /v1/consistency looks for a case that it gets wrong."
     )
     raise TailrankError("inconsistent_score", detail, pointer="#/score")
+
+
+def _check_all_used(score: Score) -> None:
+    used = {component.name for component in score.used}
+    if ignored := ", ".join(name for name in score.functional.names if name not in used):
+        detail = f"The {score.type} score ignores {ignored} of {score.functional.type}, so any value would do there."
+        raise TailrankError("inconsistent_score", detail, pointer="#/score")
 
 
 def _offer(functional: Functional) -> str:

@@ -46,7 +46,7 @@ class Transform(Knotted):
     """The g of a quantile score: linear between knots, and continued with the end slopes."""
 
     def difference(self, x: Floats, y: Floats, tilt: Floats | float = 0.0) -> Floats:
-        """g(x) - g(y) + tilt (x - y). The slopes are added first, as they may cancel."""
+        """The difference g(x) - g(y) + tilt (x - y). The slopes are added first, as they may cancel."""
         edges = [-np.inf, *self.positions[1:-1], np.inf]
         total = self._zeros(x, y)
         for slope, (low, high) in zip(self.slopes, pairwise(edges), strict=True):
@@ -56,7 +56,7 @@ class Transform(Knotted):
 
 @dataclass(frozen=True)
 class Polyline(Knotted):
-    """Linear between knots (or a right-continuous step function), and constant beyond the ends."""
+    """A function that is linear between knots (or has right-continuous steps), and constant beyond the ends."""
 
     step: bool = False
 

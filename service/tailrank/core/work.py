@@ -14,8 +14,9 @@ from tailrank.core.errors import TailrankError
 
 @dataclass
 class Meter:
-    """`budget` is in units of about 10 ns: one array element passing through a few operations.
+    """The work that an analysis may do, and has done.
 
+    `budget` is in units of about 10 ns: one array element passing through a few operations.
     `on_charge` gets the total so far before the work is done. It may wait, or raise.
     """
 

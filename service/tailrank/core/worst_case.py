@@ -20,8 +20,9 @@ _MAX_STEPS = 200
 
 @dataclass(frozen=True)
 class WorstCase:
-    """`weights` is the worst distribution, and so the gradient of `value` in the scores.
+    """The worst mean score within a ball, and the distribution that gives it.
 
+    `weights` is that distribution, and so the gradient of `value` in the scores.
     `eta` is 0 for the plain mean. If `degenerate`, all weight is on the largest score and `eta` is infinite.
     """
 
@@ -39,7 +40,7 @@ class _Tilt:
 
     @classmethod
     def of(cls, shortfall: Floats, base: Floats, eta: float) -> "_Tilt":
-        """`shortfall` is each score's distance below the largest, within [-1, 0]."""
+        """`base` tilted by `eta`. `shortfall` is each score's distance below the largest, within [-1, 0]."""
         exponent = eta * shortfall
         weights = base * np.exp(exponent)
         total = float(weights.sum())
@@ -53,7 +54,10 @@ class _Tilt:
 
 
 def worst_case(scores: Floats, epsilon: float, probabilities: Floats | None = None) -> WorstCase:
-    """Of finite scores, with `epsilon` >= 0. `probabilities` sum to 1, may hold zeros, and are equal by default."""
+    """The worst mean of finite scores within the radius `epsilon` >= 0.
+
+    `probabilities` sum to 1, may hold zeros, and are equal by default.
+    """
     base = np.full(len(scores), 1 / len(scores)) if probabilities is None else probabilities
     possible = scores if probabilities is None else scores[base > 0]
     low, high = float(possible.min()), float(possible.max())
@@ -99,7 +103,10 @@ def flip_epsilon(differences: Floats) -> float | None:
 
 
 def _solve(shortfall: Floats, base: Floats, residual: Callable[[_Tilt], tuple[float, float]], start: float) -> _Tilt:
-    """Newton's method in ln η within a shrinking bracket. `residual` rises; it gives its value and slope."""
+    """The tilt at which `residual` is 0, by Newton's method in ln η within a shrinking bracket.
+
+    `residual` rises; it gives its value and slope.
+    """
     below, above = -_LOG_ETA_LIMIT, _LOG_ETA_LIMIT
     point, reach, last_step = min(max(start, below), above), 2.0, math.inf
     for _ in range(_MAX_STEPS):

@@ -36,7 +36,7 @@ class Trial:
 
 
 def trials(functional: Functional, condition: Condition) -> Iterator[Trial]:
-    """The plainest come first."""
+    """The trials that may show the condition to fail, the plainest first."""
     chances = _chances(functional, condition.component)
     if condition.component is None:
         return _for_any_forecast(functional, chances)
@@ -72,7 +72,7 @@ def _truth(functional: Functional, outcomes: Floats, chance: Floats) -> Floats:
 
 
 def _for_any_forecast(functional: Functional, chances: list[Floats]) -> Iterator[Trial]:
-    """The rivals put one number in every component."""
+    """Trials whose rivals put one number in every component."""
     default_score = parse_score(functional, None)
     for pair, chance in product(_pairs(functional), chances):
         outcomes = np.array(pair)
@@ -101,7 +101,7 @@ def _pairs(functional: Functional) -> list[tuple[float, float]]:
 def _for_one_component(
     functional: Functional, chances: list[Floats], component: Component, low: float, high: float
 ) -> Iterator[Trial]:
-    """The true value of the component lies between `low` and `high`, and the rivals move it alone."""
+    """Trials in which the component's true value lies between `low` and `high`, and the rivals move it alone."""
     # A Winsorized mean is scored through the Range VaR that it implies.
     position = component.rvar if isinstance(component, RangeMean) else component.of
     middle, precision = _between(low, high), (high - low) / 100

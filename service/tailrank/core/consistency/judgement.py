@@ -43,7 +43,7 @@ class Consistency:
 
 
 def judge_consistency(functional: object, score: object = None, convention: str | None = None) -> Consistency:
-    """Takes the JSON forms, as `Definition.parse` does, and also the scores that it refuses."""
+    """The verdict on a score, from the JSON forms that `Definition.parse` takes, and those that it refuses."""
     built, signs = parsing.parse_functional(functional, convention)
     definition = Definition(built, parsing.parse_score(built, score), signs)
     conditions = definition.score.conditions()

@@ -34,7 +34,7 @@ class Counterexample:
 
 
 def find_counterexample(definition: Definition, condition: Condition) -> Counterexample | None:
-    """Look where `condition` fails. Both forecasts lie in the action domain."""
+    """A counterexample from where `condition` fails, with both forecasts in the action domain; else None."""
     work.charge(_WORK_PER_COMPONENT * len(definition.components), "the search for a counterexample")
     tried = list(trials(definition.functional, condition))
     gains = _gains(definition, tried)
@@ -65,7 +65,7 @@ def _gains(definition: Definition, tried: list[Trial]) -> Floats:
 
 
 def _verified(definition: Definition, trial: Trial, rival: Floats) -> Counterexample | None:
-    """Compute both expected scores afresh, from just the numbers that are reported."""
+    """The counterexample, if the rival still wins when scored afresh from just the numbers that are reported."""
     outcomes = definition.convention.own_axis(trial.outcomes)
     true_terms, rival_terms = (
         trial.probabilities * definition.scores(x[None, :], outcomes) for x in (trial.truth, rival)

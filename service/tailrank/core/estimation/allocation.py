@@ -28,7 +28,7 @@ _NEGLIGIBLE = 1e-13
 
 @dataclass(frozen=True, kw_only=True)
 class PositionRisk:
-    """`standalone` is the risk of the position alone, and `marginal_index` is contribution/standalone."""
+    """One position's risk: `standalone` if held alone, its `contribution`, and that over `standalone`."""
 
     standalone: float
     contribution: float
@@ -60,7 +60,10 @@ class Allocation:
 def allocate(
     definition: Definition, positions: Mapping[str, ArrayLike], *, faults: RowFaults | None = None
 ) -> Allocation:
-    """`positions` holds each one's outcome in equally likely scenarios, as the convention writes outcomes."""
+    """The risk of a portfolio, and each position's share of it.
+
+    `positions` holds each one's outcome in equally likely scenarios, as the convention writes outcomes.
+    """
     measure = point_components(definition)[-1]
     if not isinstance(measure, Quantile | Expectile | Shortfall | RangeMean | Variance):
         detail = f"{definition.functional.type} is no weighted mean of scenarios, so it has no Euler allocation."
@@ -149,7 +152,7 @@ def _deviation(outcomes: Floats) -> tuple[float, Floats]:
 
 
 def _bad_side(measure: Component, definition: Definition) -> float:
-    """1 if a higher value is riskier, -1 if a lower one is. A level says which tail is meant, unless it is 1/2."""
+    """The riskier side: 1 for higher values, -1 for lower. A level says which tail is meant, unless it is 1/2."""
     if isinstance(measure, Variance):
         return 1.0
     level = measure.level if isinstance(measure, Quantile | Expectile) else 0.5

@@ -30,7 +30,7 @@ def check_epsilon(epsilon: float, pointer: str) -> None:
 
 
 def checked_weights(weights: ArrayLike | None, size: int) -> Floats:
-    """Scaled so that the largest is 1."""
+    """The weights, checked and scaled so that the largest is 1; all 1 if none are given."""
     if weights is None:
         return np.ones(size)
     mass = np.asarray(weights, dtype=float)

@@ -23,7 +23,10 @@ class Side(Generic[T]):
 
 
 class Crossing(Generic[T]):
-    """Keeps the closest visit on each side. `function` gives a value and what goes with it; None outside its domain."""
+    """A search for a change of sign, which keeps the closest visit on each side.
+
+    `function` gives a value and what goes with it; None outside its domain.
+    """
 
     def __init__(self, function: Callable[[float], tuple[float, T] | None]) -> None:
         self._function = function

@@ -16,7 +16,7 @@ from scipy import optimize
 from tailrank.core.arrays import Floats
 
 Objective = Callable[[Floats], tuple[float, Callable[[], Floats]] | None]
-"""The value at a point and a way to get its gradient; None outside the domain."""
+"""A function that gives the value at a point and a way to get its gradient; None outside the domain."""
 
 _SUFFICIENT_DECREASE = 1e-4
 _SUFFICIENT_FLATTENING = 0.7
@@ -34,9 +34,9 @@ class _Visit:
 
 
 class Descent:
-    """`point` and `value` are the best so far. The start must lie in the domain.
+    """A search for the minimum of one objective, from a start in its domain.
 
-    All runs together end after about `visits` values of the objective.
+    `point` and `value` are the best so far.     All runs together end after about `visits` values of the objective.
     """
 
     def __init__(self, objective: Objective, start: Floats, visits: int) -> None:

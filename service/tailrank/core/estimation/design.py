@@ -20,7 +20,10 @@ _ROUNDING = 8 * float(np.finfo(float).eps)
 
 @dataclass(frozen=True)
 class Design:
-    """`basis` has a row per observation. Its first column is 1; the others have mean 0 and mean square 1."""
+    """The covariates as an orthogonal basis, with the way back to their coefficients.
+
+    `basis` has a row per observation. Its first column is 1; the others have mean 0 and mean square 1.
+    """
 
     names: tuple[str, ...]
     basis: Floats
@@ -42,7 +45,7 @@ class Design:
         return cls(names, basis, triangle, units, means)
 
     def coefficients(self, weights: Floats, unit: float) -> dict[str, float]:
-        """From weights on the basis to the intercept and a slope per covariate, multiplied by `unit`."""
+        """The intercept and a slope per covariate for these weights on the basis, multiplied by `unit`."""
         slopes = linalg.solve_triangular(self._triangle, weights, check_finite=False)
         slopes[0] -= slopes @ self._means
         with np.errstate(all="ignore"):

@@ -66,7 +66,10 @@ def estimate(
     sensitivity_at: ArrayLike | None = None,
     include_weights: bool | None = None,
 ) -> Estimates:
-    """`sample` and `sensitivity_at` are outcomes as the convention writes them."""
+    """The functional of a sample, at each radius and degree.
+
+    `sample` and `sensitivity_at` are outcomes as the convention writes them.
+    """
     components = point_components(definition)
     for index, epsilon in enumerate(epsilons):
         check_epsilon(epsilon, f"#/epsilons/{index}")
@@ -104,7 +107,7 @@ def estimate(
 
 
 def _search_cost(points: int, components: int) -> float:
-    """Of a short search. A longer one charges the rest as it goes."""
+    """The cost of a short search. A longer one charges the rest as it goes."""
     return 25 * components * min(components, 2) * scoring_cost(points, components, worst_case=True)
 
 
@@ -143,7 +146,7 @@ class _Fit:
         return worst_of(surface, position, plain, self._outcome[used], self._unit, self._epsilon, probabilities)
 
     def _sensitivity(self, added: Floats) -> dict[str, list[float]]:
-        """The added point weighs as much as the mean of the points that weigh anything."""
+        """Each component's sensitivity curve. An added point has the mean weight of those that weigh anything."""
         n = np.count_nonzero(self._mass)
         mass = np.append(self._mass, self._mass.sum() / n)
         moved = [_Fit(self._definition, np.append(self._outcome, point), mass, self._epsilon).value for point in added]
@@ -170,7 +173,7 @@ class _Fit:
 
 
 def score_to_sweep(functional: Functional, score: object) -> object:
-    """A sweep needs no degree in its score, and no score at all: a functional has one family with a degree."""
+    """The score whose degree a sweep varies. It may lack a degree or be None: a functional has one such family."""
     for family in functional.scores:
         if "degree" in family.examples[0] and score in (None, family.type, {"type": family.type}):
             return {"type": family.type, **family.examples[0]}

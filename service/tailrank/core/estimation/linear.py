@@ -27,7 +27,10 @@ def solve_weighted(basis: Floats, weights: Floats, pull: Floats) -> Floats:
 
 
 def expectile_regression(basis: Floats, outcome: Floats, level: float) -> tuple[Floats, bool]:
-    """Newton's method. The score is piecewise quadratic, so a step that changes no residual's sign is the last."""
+    """The expectile fit by Newton's method, and whether it is exact.
+
+    The score is piecewise quadratic, so a step that changes no residual's sign is the last.
+    """
     unit = unit_of(outcome)
     y = outcome / unit
     fit = basis.T @ y / len(y)
@@ -56,8 +59,9 @@ def expectile_regression(basis: Floats, outcome: Floats, level: float) -> tuple[
 def quantile_regression(
     basis: Floats, outcome: Floats, level: float, start: Floats | None = None
 ) -> tuple[Floats, bool]:
-    """A linear program on the rows near the fit, with the others held to their side of it.
+    """The quantile fit, and whether it is exact.
 
+    It solves a linear program on the rows near the fit, with the others held to their side of it.
     If none of those changes side, the solution is that of the whole program. Otherwise more rows are set free.
     To weigh a row, multiply its basis and outcome, and give a `start`.
     """
@@ -126,7 +130,7 @@ def minimax_regression(basis: Floats, residual: Floats, above: float) -> tuple[F
 
 
 def _program(basis: Floats, residual: Floats, free: Mask, level: float) -> Floats | None:
-    """The dual: a slope between level - 1 and level per row. The step is its multipliers; None if it has none."""
+    """The step to the best fit, or None: the multipliers of the dual, which has a bounded slope per row."""
     count, width = int(free.sum()), basis.shape[1]
     work.charge(3e5 + 5 * basis.size + count * width * (100 + 5 * width + count / 100), "a quantile regression")
     held = np.where(free, 0.0, level - (residual <= 0))

@@ -38,7 +38,7 @@ _ROUNDING = 64 * float(np.finfo(float).eps)
 
 
 def residual_power(score: Score) -> int | None:
-    """1 for pinball losses and 2 for asymmetric squares, which are convex and see only residuals. Otherwise None."""
+    """The power of a convex score of residuals alone: 1 for pinball losses, 2 for asymmetric squares; else None."""
     for power, kind in ((1, Quantile), (2, Expectile)):
         if score.homogeneity == power and all(isinstance(part, kind) for part in score.functional.components):
             return power
@@ -46,7 +46,7 @@ def residual_power(score: Score) -> int | None:
 
 
 class LinearSearch:
-    """For outcomes on the forecast's own axis."""
+    """The search for one regression's best fit, to outcomes on the forecast's own axis."""
 
     def __init__(self, surface: Surface, basis: Floats, outcome: Floats, epsilon: float) -> None:
         self._surface, self._basis, self._outcome, self._epsilon = surface, basis, outcome, epsilon
@@ -107,7 +107,7 @@ class LinearSearch:
         return None
 
     def _minimax(self, residual: Floats) -> tuple[Floats, bool] | None:
-        """The degenerate case, exactly: the minimax fit is the answer if the ball holds its worst distribution."""
+        """The minimax fit, which is the exact answer if the ball holds its worst distribution; else None."""
         (rows, width), surface = self._basis.shape, self._surface
         if not self._power or len(surface.components) > 1 or self._epsilon < math.log(rows / (width + 1)):
             return None
@@ -118,8 +118,9 @@ class LinearSearch:
         return found[0][:, None], True
 
     def _alternate(self, fit: Floats) -> tuple[Floats, bool]:
-        """Given the last component of a joint score, each quantile is a weighted quantile regression.
+        """The fit after refitting the last component and the quantiles in turn, and whether it is a minimum.
 
+        Given the last component of a joint score, each quantile is a weighted quantile regression.
         The score is smooth in the last component, so a fit that neither step can improve is a minimum.
         """
         surface, outcome = self._surface, self._outcome
@@ -160,7 +161,7 @@ class LinearSearch:
     def _descend(
         self, start: Floats, outcome: Floats, columns: list[int] | None = None, runs: int = _RUNS
     ) -> tuple[Floats, bool]:
-        """Move the coefficients of these `columns`, or of all."""
+        """The fit after a descent in the coefficients of these `columns`, or of all, and whether it converged."""
         surface, basis = self._surface, self._basis
         free = columns or list(range(start.shape[1]))
         position = basis @ start
@@ -217,7 +218,7 @@ class LinearSearch:
 
     @cached_property
     def _slope_factor(self) -> float:
-        """The slopes of a score of residuals are this multiple of the identification functions."""
+        """The multiple of the identification functions that gives the slopes of a score of residuals."""
         surface, ones, zero = self._surface, np.ones((1, len(self._surface.components))), np.zeros(1)
         identified = sum(surface.identification(part, ones, zero)[0] for part in surface.components)
         return float((self._power or 0) * surface.unchecked(ones, zero)[0] / identified)

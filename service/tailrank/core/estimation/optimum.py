@@ -14,7 +14,7 @@ _TIE = 1e-9
 
 @dataclass(frozen=True)
 class Worst:
-    """`value` is in the outcomes' own unit, and None if it overflows there."""
+    """The worst case at a minimum. `value` is in the outcomes' own unit, and None if it overflows there."""
 
     value: float | None
     weights: Floats
@@ -30,7 +30,7 @@ def worst_of(
     epsilon: float,
     probabilities: Floats | None = None,
 ) -> Worst | None:
-    """`position` and the search's `start` are in the working `unit`. None outside the score's domain."""
+    """The worst case at `position`; None outside the score's domain. It and `start` are in the working `unit`."""
     scores = surface.scores(position, outcome / unit)
     if scores is None:
         return None

@@ -26,7 +26,7 @@ _SCORINGS = 20
 
 @dataclass(frozen=True, kw_only=True)
 class Regression:
-    """Per component, an intercept and a slope for each covariate.
+    """A fitted regression: per component, an intercept and a slope for each covariate.
 
     `objective`: the mean score of the fit, or its worst case within `epsilon`.
     `converged`: no nearby fit is better. With squared error or the pinball loss, no fit at all is.
@@ -53,7 +53,10 @@ def regress(
     epsilon: float = 0.0,
     faults: RowFaults | None = None,
 ) -> Regression:
-    """`outcome` is as the convention writes it. `faults` locates bad rows in the table that they came from."""
+    """The linear forecast with the lowest mean score, or the lowest worst case within `epsilon`.
+
+    `outcome` is as the convention writes it. `faults` locates bad rows in the table that they came from.
+    """
     components = point_components(definition)
     check_epsilon(epsilon, "#/epsilon")
     stated = inputs.vector(outcome, "outcome")

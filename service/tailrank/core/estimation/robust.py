@@ -45,7 +45,7 @@ class Trial:
 
 
 class RobustSearch:
-    """For a radius above 0 and a sample on the forecast's own axis."""
+    """The search for one robust estimate, for a radius above 0 and a sample on the forecast's own axis."""
 
     def __init__(self, surface: Surface, sample: Empirical, epsilon: float) -> None:
         self._surface, self._sample, self._epsilon = surface, sample, epsilon
@@ -73,7 +73,7 @@ class RobustSearch:
         return best, best.value - self._bound <= _CONVERGED_GAP * spread + 1e3 * best.noise
 
     def _starts(self) -> list[Floats]:
-        """The plain estimate; should the score refuse it, as fz0 does a gain, the sample's ends."""
+        """Where to start: the plain estimate; should the score refuse it, as fz0 does a gain, the sample's ends."""
         ends = np.zeros((2, len(self._sample.values)))
         ends[0, 0] = ends[1, -1] = 1.0
         return [self._plain(weights) for weights in (self._sample.probabilities, *ends)]
@@ -111,7 +111,7 @@ class RobustSearch:
             self._bound, self._bound_position = float(weights @ scores), position
 
     def _snap(self, best: Trial) -> Trial:
-        """Take the lower bound's values wherever they are as good: they sit exactly on the sample's points."""
+        """`best` with the lower bound's values wherever they are as good: they sit exactly on the sample's points."""
         if self._bound_position is None:
             return best
         whole = self._trial(self._bound_position)
@@ -139,7 +139,7 @@ class RobustSearch:
         return best
 
     def _balance(self, start: Trial, component: Component) -> Trial:
-        """Minimise in one component, and raise the lower bound with the weights that balance it."""
+        """The minimum in one component. The weights that balance it raise the lower bound."""
         column, at = component.column, float(start.position[component.column])
 
         def imbalance(value: float) -> tuple[float, Trial] | None:
@@ -154,7 +154,7 @@ class RobustSearch:
         return min((trial for _, trial in sides), key=lambda trial: trial.value)
 
     def _at_the_extreme(self) -> Trial | None:
-        """The degenerate case of a shortfall: the ball can put the whole tail on the sample's worst point."""
+        """A shortfall's degenerate trial, if the ball can put the whole tail on the sample's worst point."""
         risk, base = self._surface.components[-1], self._sample.probabilities
         if not isinstance(risk, Shortfall) or risk.mean_weight:
             return None
@@ -170,7 +170,7 @@ class RobustSearch:
         return self._trial(self._plain(weights))
 
     def _between_the_ends(self) -> Trial | None:
-        """The degenerate case as it nearly always is: the sample's two ends share the weight and tie for the worst."""
+        """The usual degenerate trial, if the sample's two ends can share the weight and tie for the worst."""
         ends, base = self._sample.values[[0, -1]], self._sample.probabilities[[0, -1]]
         if ends[0] == ends[1] or self._epsilon < -math.log(base.sum()):
             return None
@@ -228,7 +228,7 @@ class RobustSearch:
         return np.asarray(slopes * np.divide(means, largest, out=np.zeros(len(spreads)), where=largest != 0))
 
     def _ordered(self, position: Floats) -> Floats:
-        """The minimum keeps the order constraints. Where it lies on one, undo the search's last digits."""
+        """The position within the order constraints, which the minimum keeps but for the search's last digits."""
         ordered, previous = position.copy(), None
         for part in self._surface.components:
             if isinstance(part, RangeMean):
@@ -242,7 +242,10 @@ class RobustSearch:
         return ordered
 
     def _branch_and_bound(self, threshold: LambdaQuantile) -> tuple[Trial, bool]:
-        """A rising Λ can give several local minima. The slope is F - Λ and both rise, which bounds any interval."""
+        """The best trial under a rising Λ, and whether it is shown to be the minimum.
+
+        There can be several local minima. The slope is F - Λ and both rise, which bounds any interval.
+        """
         values, level_at = self._sample.values, threshold.level_at
 
         def visit(at: float) -> tuple[float, float, float]:

@@ -22,8 +22,9 @@ _WORST_CASE_COST = 8
 
 
 class Surface:
-    """A search moves *positions*: forecasts in which a Range VaR stands for the component that implies it.
+    """A score as a function of the positions that a search moves.
 
+    A *position* is a forecast in which a Range VaR stands for the component that implies it.
     Each coordinate of a position then has an identification function of its own.
     `prepaid` is work that the caller has charged in advance, so that a request far over budget is refused at once.
     """
@@ -48,7 +49,7 @@ class Surface:
         return position if self._to_position is None else position @ np.linalg.inv(self._to_position)
 
     def charge(self, rows: int, *, worst_case: bool = False) -> None:
-        """For scoring that many rows once."""
+        """Charge the work of scoring that many rows once."""
         cost = scoring_cost(rows, len(self.components), worst_case=worst_case)
         work.charge(max(cost - self._prepaid, 0.0), self._what)
         self._prepaid = max(self._prepaid - cost, 0.0)
@@ -62,7 +63,7 @@ class Surface:
         return None
 
     def scores(self, position: Floats, outcome: Floats) -> Floats | None:
-        """Of a row per outcome, or one row for all. None outside the score's domain."""
+        """The scores of a position per outcome, or of one for all. None outside the score's domain."""
         if not np.isfinite(position).all() or self.refusal(position):
             return None
         scores = self.unchecked(position, outcome)
@@ -83,7 +84,7 @@ class Surface:
             return np.asarray(total / step)
 
     def identification(self, component: Component, position: Floats, outcome: Floats) -> Floats:
-        """Signed so that it rises with the component."""
+        """A component's identification function, signed so that it rises with the component."""
         values = component.identification(self._rows(position, outcome), outcome)
         return component.sign * values if isinstance(component, TailComponent) else values
 

@@ -27,7 +27,7 @@ class LambdaScore(Score):
 
     @cached_property
     def complement(self) -> Polyline:
-        """1 - Λ. Integrating it keeps the digits that x - y would cancel where Λ is near 1."""
+        """The function 1 - Λ. Integrating it keeps the digits that x - y would cancel where Λ is near 1."""
         return Polyline(tuple((t, 1 - level) for t, level in self.level_at.knots), step=self.level_at.step)
 
     def __call__(self, forecast: Floats, outcome: Floats) -> Floats:

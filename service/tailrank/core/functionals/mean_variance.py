@@ -36,7 +36,7 @@ class DawidSebastiani(Score):
 
 
 def _bregman(x: Floats, y: Floats, gap: Floats) -> Floats:
-    """Of Ψ(t) = t²/(1 + |t|), as sums of non-negative terms. `gap` is y - x."""
+    """The Bregman divergence of Ψ(t) = t²/(1 + |t|), as sums of non-negative terms. `gap` is y - x."""
     a, b = np.abs(x), np.abs(y)
     share = a / (1 + a)
     same_side: Floats = (gap / (1 + a)) * (gap / (1 + b)) / (1 + a)

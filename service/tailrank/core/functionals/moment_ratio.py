@@ -55,7 +55,7 @@ class WeightedSquared(Score):
 
     @property
     def largest_forecast(self) -> float:
-        """A forecast of a fourth moment is as large as an outcome to the fourth power."""
+        """The largest size of a forecast: that of a fourth moment is an outcome's to the fourth power."""
         return float(f"1e{min(100, round(math.log10(self.largest) * max(1, abs(self.ratio.unit_power))))}")
 
     def outcome_rules(self, outcome: Floats) -> Iterator[Breach]:

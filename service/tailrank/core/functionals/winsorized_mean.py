@@ -16,7 +16,7 @@ from tailrank.core.scores.range import SCORES
 
 @dataclass(frozen=True)
 class Winsorized(RangeMean):
-    """a x1 + (1 - 2a) RVaR + a x2."""
+    """The mean after clipping at the two quantiles: a x1 + (1 - 2a) RVaR + a x2."""
 
     def rvar(self, forecast: Floats) -> Floats:
         mean = self.of(forecast)

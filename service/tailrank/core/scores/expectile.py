@@ -1,14 +1,14 @@
 """Scores for the mean and for expectiles: Bregman divergences, tilted for an expectile."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from tailrank.core.arrays import Floats
-from tailrank.core.components import Expectile
+from tailrank.core.components import Component, Expectile
 from tailrank.core.contracts import Condition, Score
 from tailrank.core.domains import Breach, require
 from tailrank.core.errors import Notice
@@ -22,6 +22,10 @@ class BregmanScore(Score):
     @cached_property
     def expectiles(self) -> tuple[Expectile, ...]:
         return self.functional.components_of(Expectile)
+
+    @property
+    def used(self) -> Iterable[Component]:
+        return self.expectiles
 
     @abstractmethod
     def divergence(self, x: Floats, y: Floats) -> Floats: ...

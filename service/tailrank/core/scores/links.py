@@ -28,7 +28,7 @@ class Link(ABC):
 
     @abstractmethod
     def headroom(self, u: Floats) -> Floats:
-        """1 - k(u)."""
+        """The link's distance from its upper bound, 1 - k(u)."""
 
     @abstractmethod
     def bregman(self, x: Floats, y: Floats) -> Floats: ...
@@ -49,7 +49,7 @@ class SmoothLink(Link):
 
     @abstractmethod
     def density(self, u: Floats) -> Floats:
-        """k'(u)."""
+        """The link's slope, k'(u)."""
 
     def bend(self, u: Floats) -> Floats | float:
         """How fast the density changes at u >= 0, relative to its size."""
@@ -119,7 +119,7 @@ class Huber(Link):
 
 
 def scale_advice(link: Link, scale: float, forecasts: Floats, outcomes: Floats) -> Iterator[Notice]:
-    """Warn when the link is saturated or flat on this data, so that the score ignores a component."""
+    """A warning if the link is saturated or flat on this data, so that the score ignores a component."""
     spread = float(np.std(outcomes - outcomes[0])) if len(outcomes) > 2 else 0.0
     saturated = link.headroom(np.abs(link.standard(forecasts))) < _SATURATED
     if 2 * np.count_nonzero(saturated) > len(forecasts):

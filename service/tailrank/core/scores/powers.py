@@ -10,14 +10,14 @@ _SERIES_TERMS = 12
 
 
 def log_ratio(top: Floats, bottom: Floats) -> Floats:
-    """ln(top/bottom), for positive values."""
+    """The logarithm of top/bottom, for positive values."""
     close = np.abs(top - bottom) < bottom / 2
     near = np.log1p(np.where(close, top - bottom, 0) / bottom)
     return np.where(close, near, np.log(top) - np.log(bottom))
 
 
 def power_difference(x: Floats, y: Floats, degree: float) -> Floats:
-    """g(x) - g(y), where g(t) is sign(t)|t|^b for b > 0, ln t for b = 0 and -t^b for b < 0."""
+    """The difference g(x) - g(y), where g(t) is sign(t)|t|^b for b > 0, ln t for b = 0 and -t^b for b < 0."""
     if degree == 0:
         return log_ratio(x, y)
     same_side = np.sign(x) * np.sign(y) > 0

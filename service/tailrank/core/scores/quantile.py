@@ -1,14 +1,14 @@
 """Scores for quantiles: (1{y <= x} - a)(g(x) - g(y)) for a rising g, averaged over the levels."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from tailrank.core.arrays import Floats
-from tailrank.core.components import Quantile, pinball
+from tailrank.core.components import Component, Quantile, pinball
 from tailrank.core.contracts import Condition, Score
 from tailrank.core.conventions import LEVEL_TOLERANCE
 from tailrank.core.domains import Breach
@@ -30,6 +30,10 @@ class QuantileScore(Score):
     @cached_property
     def quantiles(self) -> tuple[Quantile, ...]:
         return self.functional.components_of(Quantile)
+
+    @property
+    def used(self) -> Iterable[Component]:
+        return self.quantiles
 
     @abstractmethod
     def loss(self, quantile: Quantile, forecast: Floats, outcome: Floats) -> Floats: ...

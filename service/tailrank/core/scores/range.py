@@ -4,13 +4,13 @@ Normalised to be non-negative, and zero for a perfect forecast.
 """
 
 import builtins
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
 
 from tailrank.core.arrays import Floats
-from tailrank.core.components import RangeMean
+from tailrank.core.components import Component, RangeMean
 from tailrank.core.contracts import Condition, Score
 from tailrank.core.errors import Notice
 from tailrank.core.parameters import KNOTS, NUMBER, POSITIVE, SLOPED_KNOTS, Knots, parameter
@@ -25,10 +25,14 @@ class RangeScore(Score):
     def range(self) -> RangeMean:
         return self.functional.components_of(RangeMean)[0]
 
+    @property
+    def used(self) -> Iterable[Component]:
+        return self.range.low, self.range.high, self.range
+
 
 @dataclass(frozen=True, kw_only=True)
 class LinkedRangeScore(RangeScore):
-    """(1 - ψ(x3)) P_alpha(x1, y) + (1 + ψ(x3)) P_beta(x2, y) + (beta - alpha) B(x3, y)."""
+    """The score with a link ψ: (1 - ψ(x3)) P_alpha(x1, y) + (1 + ψ(x3)) P_beta(x2, y) + (beta - alpha) B(x3, y)."""
 
     link_type: ClassVar[builtins.type[links.Link]]
     examples = ({}, {"center": -1, "scale": 2})

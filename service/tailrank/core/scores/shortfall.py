@@ -3,14 +3,14 @@
 They are written for the lower tail. `Shortfall.sign` turns an upper tail into one.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from tailrank.core.arrays import Floats
-from tailrank.core.components import Quantile, Shortfall
+from tailrank.core.components import Component, Quantile, Shortfall
 from tailrank.core.contracts import Condition, Score
 from tailrank.core.domains import Breach
 from tailrank.core.errors import Notice
@@ -28,6 +28,10 @@ class ShortfallScore(Score):
     @cached_property
     def risk(self) -> Shortfall:
         return self.functional.components_of(Shortfall)[0]
+
+    @property
+    def used(self) -> Iterable[Component]:
+        return *self.risk.quantiles, self.risk
 
     @cached_property
     def tail_terms(self) -> list[tuple[Quantile, float]]:

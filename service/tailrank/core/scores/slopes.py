@@ -18,20 +18,20 @@ EXAMPLE_PSI = [[-3, -0.8], [-1, 0.2], [1, 0.9]]
 
 
 def slopes_at_least(g: Transform, bound: float, name: str, component: Component, sign: float = 1.0) -> Condition:
-    """`sign` is -1 if the knots are on the negated axis."""
+    """The condition that no slope of g is below `bound`. `sign` is -1 if the knots are on the negated axis."""
     least, span = _least_slope(g, sign)
     margin = 0.0 if abs(least - bound) <= _ROUNDING * abs(bound) else least - bound
     return Condition(name, margin, margin > 0, component, span)
 
 
 def psi_rises(psi: Polyline, component: Component, sign: float = 1.0) -> Condition:
-    """Never strict, as ψ is flat beyond its knots."""
+    """The condition that ψ never falls. It is never strict, as ψ is flat beyond its knots."""
     least, span = _least_slope(psi, sign) if len(psi.slopes) else (0.0, (0.0, 1.0))
     return Condition("psi is non-decreasing", least, False, component, span)
 
 
 def flat_advice(psi: Polyline, forecasts: Floats, name: str) -> Iterator[Notice]:
-    """`forecasts` are on the axis of the knots."""
+    """A warning if most `forecasts`, which are on the axis of the knots, lie where ψ is flat."""
     first, last = psi.positions[[0, -1]]
     if 2 * np.count_nonzero((forecasts < first) | (forecasts > last)) > forecasts.size:
         yield Notice(

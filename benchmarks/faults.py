@@ -10,7 +10,7 @@ from contextlib import ExitStack
 
 from tests.faults import scenarios
 from tests.faults.traffic import Losses
-from tests.support.databases import BACKENDS, postgres_server
+from tests.support.databases import BACKENDS, own_postgres
 from tests.support.forks import QuickServer, QuickWorker
 
 SETTINGS = {"log_level": "error", "job_lease": 2}
@@ -21,7 +21,7 @@ def runs(backend, kills, seed):
     """Each fault's name, its number of acknowledged writes or jobs, what the clients saw, and the losses."""
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory())
-        postgres = stack.enter_context(postgres_server()) if backend == "postgres" else None
+        postgres = stack.enter_context(own_postgres()) if backend == "postgres" else None
         url = postgres.create_database() if postgres else f"sqlite:///{folder}/tailrank.db"
         server = stack.enter_context(QuickServer(url, **SETTINGS))
 

@@ -4,14 +4,20 @@ import pytest
 
 pytest.register_assert_rewrite("tests.support.api")
 
+from tests.support import programs  # noqa: E402
 from tests.support.api import Api  # noqa: E402
 from tests.support.databases import BACKENDS, postgres_server  # noqa: E402
 from tests.support.servers import Server  # noqa: E402
 
 
+def pytest_terminal_summary(terminalreporter):
+    if line := programs.summary(report.longrepr[2] for report in terminalreporter.stats.get("skipped", [])):
+        terminalreporter.write_line(line, yellow=True)
+
+
 @pytest.fixture(scope="session")
 def postgres():
-    with postgres_server() as server:
+    with postgres_server(fsync="off") as server:
         yield server
 
 

@@ -3,18 +3,18 @@ import re
 import subprocess
 from math import log
 from pathlib import Path
-from shutil import which
 
 import pytest
 
+from tests.support.programs import need
 from tests.support.servers import environment
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
-@pytest.mark.skipif(not which("curl"), reason="The example needs curl.")
 def test_the_example_ends_with_a_leaderboard(stateless):
+    need("curl")
     _, example = re.findall(r"```sh\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL)
     variables = environment(url=stateless.url, key=stateless.key) | {"no_proxy": "127.0.0.1"}
     script = example.replace("\nsend $", "\necho; send $")

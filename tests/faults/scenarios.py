@@ -2,7 +2,6 @@
 
 import itertools
 import random
-import signal
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -38,13 +37,13 @@ def restart_postgres(server, postgres, restarts, seed):
             wait_for(chance.randint(3, 9))
             refusals = traffic.seen[503]
             try:
-                postgres.server.stop() if turn % 2 else _crash(postgres)
+                postgres.stop() if turn % 2 else postgres.crash()
                 refused(api.get("/readyz"), 503)
                 refused(Contest(api, traffic.id).get("leaderboard"), 503, "database_unavailable")
                 ok(api.get("/healthz"))
                 eventually(lambda before=refusals: traffic.seen[503] > before)
             finally:
-                postgres.server.start()
+                postgres.start()
         wait_for(3)
     return traffic
 
@@ -106,21 +105,14 @@ def kill_amid_jobs(server, worker, kills):
     return wrong
 
 
-def _crash(postgres):
-    """PostgreSQL's immediate shutdown. It writes nothing more, and must recover from its log."""
-    postmaster = postgres.server.get_postmaster_info().process
-    postmaster.send_signal(signal.SIGQUIT)
-    eventually(lambda: not (postgres.server.pgdata / "postmaster.pid").exists())
-
-
 def _leave_room(server, postgres, size):
     if postgres is None:
         server.largest_file = size
         server.restart()
         return
-    postgres.server.stop()
+    postgres.stop()
     with files_up_to(size):
-        postgres.server.start()
+        postgres.start()
 
 
 def _in_step(replicas, threads, rounds, write):

@@ -9,7 +9,7 @@ from tailrank.store.database import Database
 from tests.faults import scenarios
 from tests.faults.traffic import Losses, Traffic
 from tests.support.api import Api, Contest, ok, refused
-from tests.support.databases import postgres_server
+from tests.support.databases import own_postgres
 from tests.support.forks import QuickServer, QuickWorker
 from tests.support.jobs import ASYNC, accepted, finished
 
@@ -19,7 +19,7 @@ SETTINGS = {"log_level": "error", "job_lease": 2}
 @pytest.fixture
 def fragile_postgres():
     """Not the one that other tests share."""
-    with postgres_server() as postgres:
+    with own_postgres(fsync="off") as postgres:
         yield postgres
 
 

@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import Error, expect, sync_playwright
 
 from tests.support.api import Api
+from tests.support.programs import missing
 from tests.support.servers import Server
 
 _PATIENCE = 180_000
@@ -19,16 +20,13 @@ def browser():
         program = os.environ.get("TAILRANK_TEST_BROWSER") or next(on_path, None)
         try:
             chromium = playwright.chromium.launch(executable_path=program, timeout=_PATIENCE)
-        except Error as error:
-            _without_browser(error.message.splitlines()[0])
+        except Error:
+            if program:
+                raise
+            missing("chromium")
         expect.set_options(timeout=_PATIENCE)
         yield chromium
         chromium.close()
-
-
-def _without_browser(cause):
-    reason = f"The browser tests need Chromium: install it, or name it in TAILRANK_TEST_BROWSER ({cause})."
-    (pytest.fail if os.environ.get("REQUIRE_BROWSER") == "1" else pytest.skip)(reason)
 
 
 @pytest.fixture(scope="module")

@@ -20,7 +20,7 @@ _STRUCTURE = (b'"', b"[", b"]", b"{", b"}")
 
 
 def parse_json(body: bytes, limits: Limits) -> Any:
-    """NaN and 1e999 come through as floats, so that the table's reader can name their rows."""
+    """The body's JSON value. NaN and 1e999 come through as floats, so that the table's reader can name their rows."""
     body = _as_utf8(body)
     refuse_long_lists(body, limits)
     skeleton = _skeleton(body)
@@ -57,7 +57,7 @@ def _skeleton(body: bytes) -> bytes:
 
 
 def _check_limits(body: bytes, skeleton: bytes, limits: Limits) -> None:
-    """Before parsing: a value takes many times more memory than its text."""
+    """Refuses a body that is too deep or too large, before parsing: a value takes far more memory than its text."""
     containers = skeleton.count(b"{") + skeleton.count(b"[")
     if containers > limits.max_json_depth and _depth(skeleton) > limits.max_json_depth:
         raise TailrankError("too_deep", f"The JSON is nested too deeply; {limits.named('max_json_depth')}.")
@@ -70,7 +70,10 @@ def _check_limits(body: bytes, skeleton: bytes, limits: Limits) -> None:
 
 
 def refuse_long_lists(body: bytes, limits: Limits) -> None:
-    """Only blocks that lie wholly within one list of numbers count, so this never overstates a length."""
+    """Refuses a list of numbers that is longer than any limit allows.
+
+    Only blocks that lie wholly within one list count, so this never overstates a length.
+    """
     longest, length = max(limits.max_rows, limits.max_samples, limits.max_levels), 0
     for start in range(0, len(body) - _BLOCK, _BLOCK):
         if any(body.find(mark, start, start + _BLOCK) >= 0 for mark in _STRUCTURE):
@@ -91,7 +94,7 @@ def _depth(skeleton: bytes) -> int:
 
 
 def _count_members(document: Any, objects: int) -> int:
-    """Stops at the last object, so that a table's cells are not visited."""
+    """The number of keys in all the objects. It stops at the last one, so that a table's cells are not visited."""
     members, level = 0, [document]
     while level:
         found = [value for value in level if type(value) is dict]

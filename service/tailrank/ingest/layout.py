@@ -9,7 +9,10 @@ from tailrank.ingest.times import TimeType
 
 @dataclass(frozen=True)
 class Layout:
-    """`data` is forecasts beside their outcomes. Without a `time_type`, the times' own look decides."""
+    """The kind of table that a request expects.
+
+    `data` is forecasts beside their outcomes. Without a `time_type`, the times' own look decides.
+    """
 
     holds: Literal["forecasts", "outcomes", "data"]
     functional: Functional

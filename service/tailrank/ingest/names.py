@@ -18,7 +18,7 @@ def check_text(value: str, what: str) -> str:
 
 
 def check_name(value: Any, what: str, limits: Limits) -> str:
-    """Raises ValueError with a sentence for the user."""
+    """The name, if it can be stored. Otherwise raises ValueError with a sentence for the user."""
     if not isinstance(value, str):
         raise ValueError(f"Need text for {what}, got {shown(value)}. Put it in quotes.")
     if len(value) > limits.max_name_length:

@@ -48,7 +48,10 @@ Column: TypeAlias = list[Any] | Coded | Floats
 
 @dataclass(frozen=True)
 class RawTable:
-    """`breaches` are the cells that a file's reader could not make sense of; `pointer` is the table's own place."""
+    """A table's unchecked columns, and the way to find a cell in the request.
+
+    `breaches` are the cells that a file's reader could not make sense of; `pointer` is the table's own place.
+    """
 
     columns: Mapping[str, Column]
     size: int
@@ -73,7 +76,7 @@ def check_size(size: int, limits: Limits, pointer: str | None = None) -> None:
 
 
 def json_table(table: object, field: str, limits: Limits) -> RawTable:
-    """From the value of a body's `field`: a list of rows, or an object of columns."""
+    """The table in a body's `field`: a list of rows, or an object of columns."""
     if isinstance(table, list):
         return _from_rows(table, field, limits)
     if isinstance(table, dict):
@@ -111,7 +114,7 @@ def _from_columns(columns: dict[str, Any], field: str, limits: Limits) -> RawTab
 
 
 class _Rows(Mapping[str, Column]):
-    """Gathers a column only when it is asked for: the rows may hold any number of other keys."""
+    """A list of rows, seen as columns. Each is gathered only when asked for: rows may hold any number of keys."""
 
     def __init__(self, rows: list[dict[str, Any]]) -> None:
         self._rows = rows

@@ -24,7 +24,10 @@ _COLUMNS_SHOWN = 12
 
 
 class TableReader:
-    """A faulty cell reads as NaN or 0, and its row is marked in `faults`. A missing column is raised at once."""
+    """A raw table's columns as typed arrays.
+
+    A faulty cell reads as NaN or 0, and its row is marked in `faults`. A missing column is raised at once.
+    """
 
     def __init__(self, table: RawTable, limits: Limits) -> None:
         self.size = table.size
@@ -41,18 +44,18 @@ class TableReader:
         return name in self._table.columns
 
     def ignore(self, *names: str) -> None:
-        """Known columns that this request has no use for, and that deserve no warning."""
+        """Marks known columns that this request has no use for, and that deserve no warning."""
         self._read.update(names)
 
     def notices(self) -> list[Notice]:
-        """Call it after reading: it names the columns that were left."""
+        """The table's warnings. Call it after reading: one names the columns that were left."""
         notices = list(self._table.notices)
         if ignored := [name for name in self._table.columns if name not in self._read]:
             notices.append(Notice("ignored_columns", f"These columns were ignored: {_listed(ignored)}."))
         return notices
 
     def numbers(self, name: str, *, nullable: bool = False) -> Floats:
-        """Finite numbers; NaN for null where that is allowed."""
+        """A column's finite numbers; NaN for null where that is allowed."""
         column = self._column(name)
         if isinstance(column, np.ndarray):
             values, empty = column, np.isnan(column)
@@ -69,7 +72,7 @@ class TableReader:
         return values + 0.0
 
     def forecasts(self, functional: Functional) -> Floats:
-        """A column per component, or the samples padded with NaN."""
+        """The forecasts as a matrix: a column per component, or the samples padded with NaN."""
         for column in self._table.columns:
             component = functional.component_named(column)
             if component is not None and self._spelled.setdefault(component, column) != column:
@@ -90,7 +93,7 @@ class TableReader:
         return Coded(distinct.values, distinct.codes[column.codes])
 
     def time_type(self) -> TimeType:
-        """What the times look like, where no competition says."""
+        """The type that the times appear to have, where no competition says."""
         column = self._column("time")
         return TimeType.of(column.values if isinstance(column, Coded) else list(column))
 

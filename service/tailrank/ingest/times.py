@@ -43,7 +43,7 @@ class TimeType(StrEnum):
         return cls.DATETIME if timed else cls.DATE
 
     def parse(self, value: Any) -> int:
-        """Raises ValueError with a sentence for the user."""
+        """The stored integer for a JSON value. Raises ValueError with a sentence for the user."""
         if self is TimeType.INDEX:
             return whole_number(value, "time", LARGEST_INDEX)
         if self is TimeType.DATETIME:
@@ -54,13 +54,13 @@ class TimeType(StrEnum):
         return moment.toordinal() - EPOCH.toordinal()
 
     def parse_text(self, text: str) -> int:
-        """From a query parameter, or the key of a JSON object."""
+        """The stored integer for a query parameter, or for the key of a JSON object."""
         if self is TimeType.INDEX and _INTEGER.fullmatch(text):
             return self.parse(int(text))
         return self.parse(with_plus(text))
 
     def parse_all(self, values: Sequence[Any]) -> Ints | None:
-        """The quick way for the usual spelling; None if the values must be read one by one."""
+        """The stored integers for values in the usual spelling; None if they must be read one by one."""
         try:
             if self is TimeType.INDEX and set(map(type, values)) == {int}:
                 times = np.array(values, dtype=np.int64)
@@ -93,7 +93,7 @@ class TimeType(StrEnum):
 
 
 def whole_number(value: Any, name: str, largest: int) -> int:
-    """2.0 counts: a data frame turns a column of integers into that."""
+    """The value as an integer. 2.0 counts: a data frame turns a column of integers into that."""
     if type(value) is int or (isinstance(value, float) and value.is_integer()):
         if abs(value) <= largest:
             return int(value)
@@ -120,7 +120,7 @@ def show_moment(moment: datetime) -> str:
 
 
 def with_plus(text: str) -> str:
-    """A URL turns the unescaped + of an offset into a space."""
+    """The time with the + of its offset restored, which a URL turns into a space."""
     return _PLUS_READ_AS_SPACE.sub(r"\1+\2", text)
 
 

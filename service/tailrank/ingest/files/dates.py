@@ -54,7 +54,10 @@ _Parts = tuple[str, str, str]
 
 
 def read_dates(cells: Cells, name: str, time_type: TimeType | None, options: FileOptions) -> tuple[Coded, list[Breach]]:
-    """A cell that is no date comes through as it is, for the table's reader to refuse."""
+    """A column's times in ISO 8601, and the rows that a change of the clocks leaves in doubt.
+
+    A cell that is no date comes through as it is, for the table's reader to refuse.
+    """
     distinct, codes = encoded(cells.text(name))
     times = Coded(distinct.to_pylist(), codes)
     column = _Column(cells, name, times, options)
@@ -172,7 +175,7 @@ def _split(cell: str) -> tuple[str, str]:
 
 
 def _plain_day(text: str) -> str | None:
-    """Spellings that start with the whole year."""
+    """The ISO date for a spelling that starts with the whole year."""
     if compact := _COMPACT.fullmatch(text):
         return _day(compact[1], compact[2], compact[3])
     found = _NUMERIC.fullmatch(text)
@@ -180,7 +183,7 @@ def _plain_day(text: str) -> str | None:
 
 
 def _named_day(text: str, order: DateOrder | None) -> str | None:
-    """31 Jan 2024, 31-Jan-24, January 31st, 2024 or 2024-Jan-31."""
+    """The ISO date for 31 Jan 2024, 31-Jan-24, January 31st, 2024 or 2024-Jan-31."""
     words = _WORDS.findall(_WEEKDAY.sub("", text))
     numbers, names = [number for number, _ in words if number], [name for _, name in words if name not in ("", "de")]
     if len(numbers) != 2 or len(names) != 1 or names[0] not in _MONTHS:
@@ -195,7 +198,7 @@ def _ordered(parts: Sequence[str], order: DateOrder) -> str | None:
 
 
 def _day(year: str, month: str, day: str) -> str | None:
-    """Two digits stand for 1969 to 2068, as in POSIX."""
+    """The ISO date, if there is such a day. A year of two digits lies in 1969 to 2068, as in POSIX."""
     if len(year) not in (2, 4) or len(day) > 2:
         return None
     century = 0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000
@@ -206,7 +209,7 @@ def _day(year: str, month: str, day: str) -> str | None:
 
 
 def _in_zone(text: str, zone: tzinfo) -> tuple[str, bool]:
-    """With its offset, and whether a change of the clocks skips or repeats that time."""
+    """The time with its offset, and whether a change of the clocks skips or repeats that time."""
     moment = datetime.fromisoformat(text)
     offset = zone.utcoffset(moment)
     # The text keeps any digits past the microsecond, which must be refused rather than dropped.

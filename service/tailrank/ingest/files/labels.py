@@ -14,13 +14,13 @@ _FORCED_TEXT = re.compile(r'="([^"]*)"')
 
 
 def guarded(name: str) -> str:
-    """An apostrophe goes before a name that a spreadsheet would compute, or that `restored` would tidy."""
+    """The name as a cell: with an apostrophe before one that a spreadsheet would compute, or `restored` tidy."""
     name = _UNGUARDED.sub(";'", name)
     return "'" + name if _needs_guard(name) else name
 
 
 def restored(cell: str) -> str:
-    """The inverse of `guarded`. Other cells lose the spaces around them, and their accents are composed."""
+    """The name in a cell: the inverse of `guarded`. Other cells are stripped, and their accents composed."""
     if cell.startswith("'") and _needs_guard(cell):
         return _GUARDED.sub(";", cell[1:])
     name = _tidy(cell)

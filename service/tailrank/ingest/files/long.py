@@ -53,7 +53,7 @@ def read_long(cells: Cells, vocabulary: Vocabulary, options: FileOptions, limits
 
 
 class _Pivot:
-    """A fault of any row in the file becomes a fault of its target, and keeps its own line."""
+    """The table of targets, built a component at a time. A row's fault becomes its target's, and keeps its line."""
 
     def __init__(self, source: Values, groups: Groups) -> None:
         self._source, self._groups = source, groups
@@ -139,7 +139,7 @@ def _slots(cells: Cells, functional: Functional) -> tuple[Ints, Mask]:
 
 
 def _output_type(component: Component) -> str:
-    """Hubs know the first three. Any other component goes by its own name, such as `es`."""
+    """The `output_type` of a component's rows: a hub's name for it, or else its own, such as `es`."""
     kinds = [(Quantile, "quantile"), (Mean, "mean"), (Samples, "sample"), (Expectile, "expectile")]
     return next((name for kind, name in kinds if isinstance(component, kind)), component.name)
 
@@ -160,7 +160,7 @@ def _output_types(cells: Cells, functional: Functional) -> Iterator[tuple[str, M
 
 
 def _levels(cells: Cells, rows: Mask) -> Floats:
-    """A level that can't be read might be one that counts, so it is not skipped."""
+    """Each row's level. One of `rows` that can't be read is refused, not skipped: it might be one that counts."""
     if not rows.any():
         return np.full(cells.size, np.nan)
     if "level" not in cells.columns:

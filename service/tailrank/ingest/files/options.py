@@ -22,7 +22,7 @@ _Pair = Annotated[str, StringConstraints(pattern=r"^[^:=]+[:=]", max_length=500)
 
 
 class FileOptions(BaseModel):
-    """A clean file needs none of these. A refusal names the one that settles it."""
+    """How to read a file. A clean file needs none of these, and a refusal names the one that settles it."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
@@ -44,7 +44,7 @@ class FileOptions(BaseModel):
     sheet: str | None = Field(None, description="The name of the workbook's sheet to read.")
 
     def refuse_for_json(self) -> None:
-        """JSON has types and exact names, so these would be ignored."""
+        """Refuses the options that JSON, with its types and exact names, would ignore."""
         for_files = FileOptions.model_fields.keys() - {"forecaster", "encoding"}
         for name in self.model_dump(exclude_defaults=True, include=for_files):
             detail = f"The parameter {name} is for CSV, xlsx and Parquet files, but this is JSON."

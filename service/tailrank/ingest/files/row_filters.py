@@ -12,7 +12,7 @@ from tailrank.ingest.files.labels import LONGEST_NAME
 
 
 def choose(cells: Cells, name: str, wanted: str | None) -> Cells:
-    """`name` is both the column and the parameter. Rows of several forecasters or targets are never merged."""
+    """The rows of one forecaster or one target; several are never merged. `name` is both column and parameter."""
     if name not in cells.columns:
         return cells
     column = read_names(cells, name)
@@ -41,7 +41,7 @@ def check_forecaster(in_file: str, wanted: str | None) -> Iterator[Notice]:
 
 
 def _folded(target: object) -> str:
-    """A target typed in capitals or with a no-break space is the same target: its rows must not be skipped."""
+    """A target's name without what typing varies, such as capitals or a no-break space."""
     return " ".join(unicodedata.normalize("NFKC", str(target)[:LONGEST_NAME]).casefold().split()).removesuffix(".")
 
 

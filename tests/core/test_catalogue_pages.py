@@ -19,13 +19,13 @@ def names_defined_on(page):
 
 
 def test_the_catalogue_has_a_row_for_every_functional_and_score():
-    page = (DOCS / "catalogue.md").read_text(encoding="utf-8")
+    page = (DOCS / "reference/catalogue.md").read_text(encoding="utf-8")
     types = {*FUNCTIONALS, *(score.type for functional in FUNCTIONALS.values() for score in functional.scores)}
     assert [name for name in types if f"| `{name}` |" not in page] == []
 
 
 def test_the_notebook_example_runs():
-    names = names_defined_on("catalogue.md")
+    names = names_defined_on("reference/catalogue.md")
     assert names["definition"].estimate(names["pnl"]).tolist() == [2.9, 2.9]
 
 

@@ -1,10 +1,10 @@
-"""Fails if schemas/openapi.json would break a program that was written against an earlier commit's.
+"""Fails if schemas/openapi.json would break a program that was written against a release's.
 
 A request may only come to accept more. An answer must keep every field, and a field may not take a new type.
 """
 
+import gzip
 import json
-import subprocess
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -13,6 +13,7 @@ from typing import Any
 
 ROOT = Path(__file__).resolve().parents[1]
 DOCUMENT = "schemas/openapi.json"
+RELEASED = "tests/promises/released/*/openapi.json.gz"
 
 Node = dict[str, Any]
 
@@ -190,27 +191,15 @@ def _without(schema: Node, keyword: str) -> Node:
     return {name: value for name, value in schema.items() if name != keyword}
 
 
-def earlier_documents(root: Path) -> dict[str, Node]:
-    """By commit. The one before the newest change counts too, so that a later commit can't bury a break."""
-
-    def git(*arguments: str) -> str:
-        try:
-            return subprocess.run(["git", *arguments], cwd=root, capture_output=True, check=True).stdout.decode()
-        except (subprocess.CalledProcessError, FileNotFoundError):
-            return ""
-
-    changes = git("log", "-2", "--format=%h", "--", DOCUMENT).split()
-    texts = {commit: git("show", f"{commit}:./{DOCUMENT}") for commit in changes}
-    return {commit: json.loads(text) for commit, text in texts.items() if text}
-
-
 def main(root: Path = ROOT) -> None:
     current = json.loads((root / DOCUMENT).read_text(encoding="utf-8"))
-    earlier = {commit: document for commit, document in earlier_documents(root).items() if document != current}
-    found = {problem: commit for commit, document in earlier.items() for problem in breaks(document, current)}
+    released = {path.parent.name: json.loads(gzip.decompress(path.read_bytes())) for path in root.glob(RELEASED)}
+    if not released:
+        sys.exit(f"There is no {RELEASED} to compare with.")
+    found = {problem: name for name, document in released.items() for problem in breaks(document, current)}
     if found:
-        sys.exit("\n".join(f"{problem} (since {commit})" for problem, commit in found.items()))
-    print(f"The API still serves programs of {', '.join(earlier)}." if earlier else "No earlier API to compare with.")
+        sys.exit("\n".join(f"{problem} (since {name})" for problem, name in found.items()))
+    print(f"The API still serves programs of {', '.join(released)}.")
 
 
 if __name__ == "__main__":

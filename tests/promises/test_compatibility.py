@@ -1,11 +1,11 @@
 import copy
+import gzip
 import json
-import subprocess
 
 import pytest
 
 from tailrank.server import application
-from tools.compatibility import DOCUMENT, breaks, main
+from tools.compatibility import DOCUMENT, RELEASED, breaks, main
 
 TEXT, NUMBER, NULL = {"type": "string"}, {"type": "number"}, {"type": "null"}
 
@@ -115,25 +115,15 @@ def test_the_real_document_serves_itself():
     assert breaks(real, changed) == ["GET /v1/competitions/{id}/leaderboard: answer 200.entries[].rank is gone"]
 
 
-def test_a_break_is_found_before_it_is_committed_and_after(tmp_path, capsys):
-    def git(*arguments):
-        identity = ["-c", "user.name=Test", "-c", "user.email=test@example.org", "-c", "commit.gpgsign=false"]
-        subprocess.run(["git", *identity, *arguments], cwd=tmp_path, check=True, capture_output=True)
-
-    def commit():
-        git("add", ".")
-        git("commit", "--allow-empty", "--message", "Change")
-
+def test_a_break_with_a_release_is_found_without_its_history(tmp_path, capsys):
     (path := tmp_path / DOCUMENT).parent.mkdir()
     path.write_text(json.dumps(document(**query())))
-    for step in (lambda: git("init"), commit):
-        step()
+    with pytest.raises(SystemExit, match="There is no"):
         main(tmp_path)
-        assert "No earlier API" in capsys.readouterr().out
-    path.write_text(json.dumps(document()))
-    for _ in range(3):
-        with pytest.raises(SystemExit, match="query q is gone"):
-            main(tmp_path)
-        commit()
-    path.write_text(json.dumps(document(**query())))
+    (released := tmp_path / RELEASED.replace("*", "first")).parent.mkdir(parents=True)
+    released.write_bytes(gzip.compress(path.read_bytes()))
     main(tmp_path)
+    assert "serves programs of first" in capsys.readouterr().out
+    path.write_text(json.dumps(document()))
+    with pytest.raises(SystemExit, match=r"query q is gone \(since first\)"):
+        main(tmp_path)

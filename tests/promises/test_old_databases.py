@@ -1,18 +1,24 @@
 """A database that a release wrote opens whole in every later one."""
 
+from contextlib import ExitStack
+from pathlib import Path
+
 import pytest
 
 from tailrank.maintenance.copying import copy
 from tailrank.maintenance.opening import connected, existing
 from tailrank.maintenance.verification import Anchor, verify
-from tests.promises.releases import FOLDER, Release, migration_hashes
+from tests.promises.releases import FOLDER, OldDatabase, migration_hashes
 from tests.support.api import Api, Contest, ok
-from tests.support.forks import QuickServer
+from tests.support.forks import QuickServer, QuickWorker
+from tests.support.jobs import finished
+
+SETTINGS = {"admin_key": None, "idempotency_days": 36_500, "job_lease": 2}
 
 
-@pytest.fixture(params=sorted(FOLDER.glob("*.jsonl")), ids=lambda path: path.stem)
+@pytest.fixture(params=sorted(FOLDER.iterdir()), ids=lambda folder: folder.name)
 def release(request):
-    return Release(request.param)
+    return request.param
 
 
 def assert_holds(found, promised, place):
@@ -24,46 +30,63 @@ def assert_holds(found, promised, place):
         assert len(found) == len(promised), place
         for position, pair in enumerate(zip(found, promised, strict=True)):
             assert_holds(*pair, f"{place}[{position}]")
-    elif place.endswith(".score") and isinstance(promised, float):
+    elif "score" in place.rpartition(".")[2] and isinstance(promised, float):
         assert found == pytest.approx(promised, rel=1e-12, abs=0), place
     else:
         assert (type(found), found) == (type(promised), promised), place
 
 
-def assert_sound(url, release):
+def assert_sound(url, old):
     with existing(url) as database:
-        assert verify(database, anchors=list(map(Anchor.parse, release.header["receipts"]))).tampered == []
+        assert verify(database, anchors=list(map(Anchor.parse, old.header["receipts"]))).tampered == []
 
 
-def test_it_gives_the_same_answers_and_takes_more_writes(release, database_url):
-    release.restore(database_url)
-    keys = release.header["keys"]
-    with QuickServer(database_url, admin_key=None) as server:
-        for exchange in release.exchanges:
+def assert_job_ends_as_asked(api, left):
+    """With today's answer to its request, which in turn holds what the release promised of it."""
+    job, direct = finished(api, left["job"]), api.request(**left["request"])
+    if direct.is_success:
+        assert (job["status"], job["result"]) == ("succeeded", direct.json()), left
+    else:
+        assert (job["status"], job["error"]["code"]) == ("failed", direct.json()["code"]), left
+    assert direct.status_code == left.get("status", 200), left
+    assert job["attempts"] == (2 if left["left"] == "running" else 1), left
+    assert_holds(direct.json(), left.get("answer", {}), left["request"]["url"])
+
+
+def test_it_gives_the_same_answers_runs_its_jobs_and_takes_more_writes(release, backend, database_url):
+    (old := OldDatabase(release, backend)).restore(database_url)
+    keys = old.header["keys"]
+    with ExitStack() as stack:
+        server = stack.enter_context(QuickServer(database_url, **SETTINGS))
+        if backend == "postgres":
+            stack.enter_context(QuickWorker(database_url, **SETTINGS))
+        for exchange in old.exchanges:
             with Api(server.url, keys.get(exchange["key"])) as api:
                 response = api.request(**exchange["request"])
             assert response.status_code == exchange["status"], exchange["request"]
+            assert ("idempotent-replayed" in response.headers) == (exchange["request"]["method"] == "POST")
             assert_holds(response.json(), exchange["answer"], exchange["request"]["url"])
-        with Api(server.url, keys["admin"]) as api:
-            assert ok(Contest(api, "desk").withdraw(4))["removed"] == 3
-            ok(api.create().submit("new", [{"time": "2024-01-01", "var": -1}]))
-    assert_sound(database_url, release)
+        api = stack.enter_context(Api(server.url, keys["admin"]))
+        for job in old.jobs:
+            if "left" in job:
+                assert_job_ends_as_asked(api, job)
+            else:
+                assert_holds(ok(api.get(job["job"])), job["answer"], job["job"])
+        assert ok(Contest(api, "desk").withdraw(4))["removed"] == 3
+        ok(api.create().submit("new", [{"time": "2024-01-01", "var": -1}]))
+    assert_sound(database_url, old)
 
 
-def test_its_backup_verifies_and_restores_without_being_changed(release, tmp_path, new_database):
-    release.restore(f"sqlite:///{(path := tmp_path / 'backup.db')}")
+def test_its_file_verifies_and_copies_without_being_changed(release, tmp_path, new_database):
+    (old := OldDatabase(release, "sqlite")).restore(f"sqlite:///{(path := tmp_path / 'backup.db')}")
     written, url = path.read_bytes(), new_database("postgres")
-    assert_sound(str(path), release)
+    assert_sound(str(path), old)
     with existing(str(path)) as backup, connected(url) as target:
         copy(backup, target)
-    assert_sound(url, release)
+    assert_sound(url, old)
     assert path.read_bytes() == written
 
 
 def test_its_migrations_are_unedited(release):
-    assert release.header["migrations"].items() <= migration_hashes().items(), "Add a migration instead."
-
-
-def test_the_newest_schema_has_a_stored_database():
-    newest = max(migration_hashes()).split("_")[0]
-    assert (FOLDER / f"schema-{newest}.jsonl").exists(), "Run `python -m tests.promises.releases`."
+    released, today = OldDatabase(release, "sqlite").header["migrations"], migration_hashes(Path(__file__).parents[2])
+    assert released.items() <= today.items(), "Add a migration instead."

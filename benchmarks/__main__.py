@@ -1,21 +1,16 @@
-"""Runs the benchmarks of speed and memory, and prints one table. Names on the command line choose among them."""
+"""Prints the tables of docs/performance.md. Names on the command line choose among the modules."""
 
 import importlib
 import sys
 
 from benchmarks.harness import show
 
-MODULES = (
-    "write_speed",
-    "leaderboard_speed",
-    "small_writes_speed",
-    "comparison_speed",
-    "backtest_speed",
-    "scoring_speed",
-    "estimation_speed",
-    "file_speed",
-    "growth",
-    "verify_speed",
-)
+TABLES = {
+    "Writes and leaderboards": ("write_speed", "leaderboard_speed", "small_writes_speed"),
+    "Analyses and files": ("comparison_speed", "backtest_speed", "scoring_speed", "estimation_speed", "file_speed"),
+    "Growth": ("growth", "verify_speed"),
+}
 
-show(row for name in sys.argv[1:] or MODULES for row in importlib.import_module(f"benchmarks.{name}").rows())
+for heading, modules in ({name: (name,) for name in sys.argv[1:]} or TABLES).items():
+    print(f"\n## {heading}\n", flush=True)
+    show(row for name in modules for row in importlib.import_module(f"benchmarks.{name}").rows())

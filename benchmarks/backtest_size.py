@@ -2,7 +2,7 @@
 
     python -m benchmarks.backtest_size [--runs 2000] [--only var_es] [--days 250]
 
-Exits with 1 if a target is missed.
+Exits with 1 if a size, a power or a rate of false alarms is out of bounds.
 """
 
 import argparse
@@ -158,7 +158,7 @@ def table_head(*cells: str) -> None:
 
 
 def backtest_table(cases: list[Case], lengths: list[int], runs: int) -> Iterator[str]:
-    """Prints the table, and yields the targets that are missed."""
+    """Prints the table, and yields what is out of bounds."""
     kinds = ("size", "textbook size", "power")
     table_head("functional", "test", *(f"{kind}, {days:,} days" for days in lengths for kind in kinds))
     for case in cases:
@@ -170,8 +170,8 @@ def backtest_table(cases: list[Case], lengths: list[int], runs: int) -> Iterator
                 for factor in (1.0, TOO_SMALL)
             )
             for test in size[0]:
-                textbook = " / ".join(f"{100 * tallies[test].textbook / runs:.1f}" for tallies in size)
-                ours, caught = (" / ".join(cell(tallies[test], runs) for tallies in part) for part in (size, power))
+                textbook = "/".join(f"{100 * tallies[test].textbook / runs:.1f}" for tallies in size)
+                ours, caught = ("/".join(cell(tallies[test], runs) for tallies in part) for part in (size, power))
                 columns[test] += [ours, "" if test == "verdict" else textbook, caught]
                 for data, tallies in zip(case.data, size, strict=True):
                     if tallies[test].rejected > MOST_SIZE * max(tallies[test].given, runs / 10):
@@ -196,7 +196,7 @@ def monitor_table(cases: list[Case], runs: int) -> Iterator[str]:
             np.array([alarm_rates(case, histories(case, data, runs, days, factor, Nulls())) for data in case.data]).T
             for days, factor in ((MONITORED_DAYS, 1.0), (250, TOO_SMALL), (1000, TOO_SMALL))
         ]
-        table_row(case.name, *(" / ".join(f"{100 * rate:.1f}" for rate in form) for kind in rates for form in kind))
+        table_row(case.name, *("/".join(f"{100 * rate:.1f}" for rate in form) for kind in rates for form in kind))
         if rates[0].max() >= MOST_FALSE_ALARMS:
             yield f"the false alarms of {case.name}"
 
@@ -208,12 +208,12 @@ def main() -> None:
     parser.add_argument("--days", action="append", type=int, help="default: 250 and 1000")
     options = parser.parse_args()
     cases = [case for case in CASES if not options.only or case.functional["type"] in options.only]
-    print(f"Percent of {options.runs:,} runs, as {' / '.join(DATA)}.\n")
-    missed = list(backtest_table(cases, options.days or [250, 1000], options.runs))
+    print(f"Percent of {options.runs:,} runs, as {'/'.join(DATA)}.\n")
+    faults = list(backtest_table(cases, options.days or [250, 1000], options.runs))
     print()
-    missed += monitor_table(cases, options.runs)
-    print("\n" + ("\n".join(f"Missed: {target}." for target in missed) or "Every target is met."))
-    sys.exit(bool(missed))
+    faults += monitor_table(cases, options.runs)
+    if faults:
+        sys.exit("\n".join(f"Out of bounds: {fault}." for fault in faults))
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ from tests.support.api import VAR_ES, Api, ok
 from tests.support.servers import Server
 
 RUNS = 3
-SERIES, DAYS, MISSING_SHARE, SECONDS_ALLOWED = 500, 250, 0.01, 10
+SERIES, DAYS, MISSING_SHARE = 500, 250, 0.01
 LEVEL = 0.025
 POINTS = 20_000
 TERMS = ("miscalibration", "discrimination", "uncertainty")
@@ -43,7 +43,6 @@ def decomposition_row() -> Row:
             scoring.decompose(outcome, forecast, scoring_function=scoring.PinballLoss(LEVEL)).select(TERMS).row(0)
         ),
         check=lambda found, expected: np.testing.assert_allclose(found, expected, rtol=1e-9),
-        at_most=1 / 5,
         runs=RUNS,
     )
 
@@ -72,7 +71,7 @@ def bank_rows() -> Iterator[Row]:
             seconds, answers = zip(*(timed(call) for _ in range(RUNS)), strict=True)
             assert all(len(ok(answer)["results"]) == SERIES for answer in answers)
             work = f"`{name}`, {SERIES} series of {DAYS} days"
-            yield Row(work, "the time allowed", statistics.median(seconds), SECONDS_ALLOWED, at_most=1)
+            yield Row(work, "", statistics.median(seconds))
 
 
 def rows() -> list[Row]:

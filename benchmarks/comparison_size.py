@@ -114,23 +114,25 @@ def rejects(p_value: float | None) -> bool:
     return p_value is not None and p_value < NOMINAL
 
 
-def cell(results: list[tuple[bool, bool]]) -> str:
-    """The share of rejections, and in brackets the share that came without a warning."""
-    if not results:
+def cell(by_score: list[list[tuple[bool, bool]]]) -> str:
+    """The percent of rejections under each score, and in brackets the percent that came without a warning."""
+    if not all(by_score):
         return ""
-    rejected, warned = np.array(results).T
-    return f"{rejected.mean():.1%} ({np.mean(rejected & ~warned):.1%})"
+    rates = [(rejected.mean(), np.mean(rejected & ~warned)) for rejected, warned in (np.array(r).T for r in by_score)]
+    overall, unwarned = ("/".join(f"{100 * rate:.1f}" for rate in kind) for kind in zip(*rates, strict=True))
+    return f"{overall} ({unwarned})"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=2000)
     runs = parser.parse_args().runs
-    print("| case | score | " + " | ".join(TESTS) + " |\n|---|---|---|---|---|")
+    print(f"Percent of runs, as {'/'.join(definition.score.type for definition, _ in DEFINITIONS)}.\n")
+    print("| case | " + " | ".join(TESTS) + " |\n|---|---|---|---|")
     for case in CASES:
-        for definition, forecast in DEFINITIONS:
-            cells = map(cell, rejections(case, definition, forecast, runs).values())
-            print("| " + " | ".join([case.name, f"`{definition.score.type}`", *cells]) + " |", flush=True)
+        found = [rejections(case, definition, forecast, runs) for definition, forecast in DEFINITIONS]
+        cells = (cell([results[test] for results in found]) for test in found[0])
+        print("| " + " | ".join([case.name, *cells]) + " |", flush=True)
 
 
 if __name__ == "__main__":

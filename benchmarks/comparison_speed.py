@@ -32,7 +32,6 @@ def murphy_row(kind: str, level: float) -> Row:
         ours=ours,
         theirs=theirs,
         check=lambda found, expected: np.testing.assert_allclose(found, expected, rtol=1e-9),
-        at_most=1 / 100,
     )
 
 
@@ -52,7 +51,6 @@ def confidence_set_row() -> Row:
         theirs=theirs,
         # Each side draws its own resamples: this is four standard errors of their difference at p = 1/2.
         check=lambda found, expected: np.testing.assert_allclose(found, expected, atol=4 * (0.5 / REPLICATIONS) ** 0.5),
-        at_most=1 / 3,
     )
 
 

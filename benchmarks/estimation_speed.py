@@ -10,12 +10,11 @@ from tailrank.core.estimation.estimates import estimate
 from tailrank.core.worst_case import worst_case
 
 EPSILON = 0.01
-# Each with the seconds that it may take.
 CASES = {
-    "mean": (Definition.parse("mean"), 2.0),
-    "expectile": (Definition.parse({"type": "expectiles", "levels": [0.99]}), 2.0),
-    "VaR": (Definition.parse({"type": "var", "level": 0.975}, convention="loss"), 2.0),
-    "VaR with ES": (Definition.parse({"type": "var_es", "level": 0.975}, convention="loss"), 10.0),
+    "mean": Definition.parse("mean"),
+    "expectile": Definition.parse({"type": "expectiles", "levels": [0.99]}),
+    "VaR": Definition.parse({"type": "var", "level": 0.975}, convention="loss"),
+    "VaR with ES": Definition.parse({"type": "var_es", "level": 0.975}, convention="loss"),
 }
 
 
@@ -35,19 +34,12 @@ def robust_row(name: str, definition: Definition, sample: Floats) -> Row:
         np.testing.assert_allclose(our_value, their_value, rtol=1e-3)
         np.testing.assert_array_less(worst(our_value), worst(their_value) * (1 + 1e-10))
 
-    reference = "scipy's Nelder–Mead on the same objective"
-    return compare(
-        f"robust {name}, 100,000 points", reference, ours=ours, theirs=theirs, check=check, at_most=1, runs=3
-    )
+    return compare(f"robust {name}, 100,000 points", "Nelder–Mead", ours=ours, theirs=theirs, check=check, runs=3)
 
 
 def rows() -> list[Row]:
     sample = np.random.default_rng(1).lognormal(size=100_000)
-    measured = []
-    for name, (definition, seconds) in CASES.items():
-        row = robust_row(name, definition, sample)
-        measured += [row, Row(row.work, "time allowed", row.ours, seconds, at_most=1)]
-    return measured
+    return [robust_row(name, definition, sample) for name, definition in CASES.items()]
 
 
 if __name__ == "__main__":

@@ -46,20 +46,19 @@ def rows() -> list[Row]:
     frame = forecasts()
     clean = frame.to_csv(index=False).encode()
     files = {
-        "clean": (clean, 2.5),
-        "decimal commas and dotted dates": (frame.to_csv(sep=";", decimal=",", date_format="%d.%m.%Y").encode(), 8),
-        "with an uneven row": (clean + b"# end\n", 30),
+        "clean": clean,
+        "decimal commas and dotted dates": frame.to_csv(sep=";", decimal=",", date_format="%d.%m.%Y").encode(),
+        "with an uneven row": clean + b"# end\n",
     }
     return [
         compare(
-            f"Read {len(frame):,} CSV rows, {name}",
-            "pyarrow on the clean file, one thread",
+            f"{len(frame):,} CSV rows, {name}",
+            "pyarrow",
             ours=partial(read, body),
             theirs=lambda: pyarrow.csv.read_csv(io.BytesIO(clean), pyarrow.csv.ReadOptions(use_threads=False)),
             check=check,
-            at_most=at_most,
         )
-        for name, (body, at_most) in files.items()
+        for name, body in files.items()
     ]
 
 

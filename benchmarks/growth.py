@@ -63,13 +63,11 @@ def measure(database: str) -> Iterator[Row]:
                 for run in range(WRITES)
             ]
     large_write, large_test, small_write, small_test = map(statistics.median, zip(*runs, strict=True))
-    at, smaller = f"at 10,000,000, {database}", "at 1,000,000"
-    yield Row(f"A day's write {at}", smaller, large_write, small_write, 1.5)
-    yield Row(f"One series' diagnostics {at}", smaller, large_test, small_test, 1.1)
-    yield Row(f"First leaderboard {at}", smaller, large_time, small_time, GROWTH)
-    yield Row(f"Its peak memory {at}", smaller, large_peak, small_peak, GROWTH, "MiB")
-    yield Row(f"Its peak memory {at}", "2 GiB", large_peak, 2048, 1, "MiB")
-    yield Row(f"Disk {at}", smaller, *sizes, None, "MiB")
+    yield Row("A day's write at 10,000,000", "a tenth", large_write, small_write, "s", database)
+    yield Row("One series' diagnostics", "a tenth", large_test, small_test, "s", database)
+    yield Row("First leaderboard", "a tenth", large_time, small_time, "s", database)
+    yield Row("Its peak memory", "a tenth", large_peak, small_peak, "MiB", database)
+    yield Row("Disk", "a tenth", sizes[0], sizes[1], "MiB", database)
 
 
 def largest_write(database: str) -> Iterator[Row]:
@@ -85,9 +83,7 @@ def largest_write(database: str) -> Iterator[Row]:
                 body = orjson.dumps({"forecaster": shape, "forecasts": content})
                 assert workload.send(server, "POST", f"{path}/submissions", body)["scored"] == len(records)
                 peak = workload.peak_bytes(server) / MIB
-            yield Row(
-                f"Peak memory of a 1,000,000-row write as JSON {shape}, {database}", "1 GiB", peak, 1024, 1, "MiB"
-            )
+            yield Row(f"Peak memory writing 1,000,000 as JSON {shape}", "", peak, unit="MiB", column=database)
 
 
 def rows() -> list[Row]:

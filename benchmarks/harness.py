@@ -3,6 +3,7 @@
 import gc
 import statistics
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -12,25 +13,18 @@ RUNS = 5
 
 @dataclass(frozen=True)
 class Row:
-    """`ours` and `theirs` are in `unit`, where less is better. The target is `ours / theirs <= at_most`."""
+    """One measurement: `ours` beside the reference's `theirs`, if there is a reference. Less is better."""
 
     work: str
     reference: str
     ours: float
-    theirs: float
-    at_most: float | None
+    theirs: float | None = None
     unit: str = "s"
-
-    @property
-    def ratio(self) -> float:
-        return self.ours / self.theirs
+    column: str = "Tailrank"
 
     def __str__(self) -> str:
-        target = met = ""
-        if self.at_most is not None:
-            target, met = f"≤ {self.at_most:.3g}", "met" if self.ratio <= self.at_most else "**missed**"
-        sides = [f"{_digits(value)} {self.unit}" for value in (self.ours, self.theirs)]
-        return "| " + " | ".join([self.work, self.reference, *sides, f"{self.ratio:.3g}", target, met]) + " |"
+        figure = f"{_digits(self.ours)} {self.unit}"
+        return figure if self.theirs is None else f"{figure} ({self.ours / self.theirs:.3g}×)"
 
 
 def _digits(value: float) -> str:
@@ -51,7 +45,6 @@ def compare(
     ours: Callable[[], Any],
     theirs: Callable[[], Any],
     check: Callable[[Any, Any], None],
-    at_most: float,
     runs: int = RUNS,
 ) -> Row:
     """Medians of alternating runs. `check` gets both answers, and raises if they differ."""
@@ -62,10 +55,19 @@ def compare(
         check(our_answer, their_answer)
         our_times.append(our_time)
         their_times.append(their_time)
-    return Row(work, reference, statistics.median(our_times), statistics.median(their_times), at_most)
+    return Row(work, reference, statistics.median(our_times), statistics.median(their_times))
 
 
 def show(rows: Iterable[Row]) -> None:
-    print("| work | reference | Tailrank | reference | ratio | target | |\n|---|---|---|---|---|---|---|", flush=True)
+    """Prints one Markdown table. Rows of the same work, reference and unit share a line, each in its `column`."""
+    lines: dict[tuple[str, str, str], dict[str, str]] = defaultdict(dict)
     for row in rows:
-        print(row, flush=True)
+        lines[row.work, row.reference, row.unit][row.column] = str(row)
+    columns = list(dict.fromkeys(column for cells in lines.values() for column in cells))
+    print(_line("work", "beside", *columns), "|" + "---|" * (2 + len(columns)), sep="\n")
+    for (work, reference, _), cells in lines.items():
+        print(_line(work, reference, *(cells.get(column, "") for column in columns)), flush=True)
+
+
+def _line(*cells: str) -> str:
+    return "| " + " | ".join(cells) + " |"

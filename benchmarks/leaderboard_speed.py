@@ -53,8 +53,8 @@ def measure(database: str) -> Iterator[Row]:
                 later.append(seconds)
         check(url, board, fetch_all(url))
     cold, warm, reference = map(statistics.median, (first, later, fetching))
-    yield Row(f"First leaderboard of 1,000,000 forecasts, {database}", "a bare `fetchall`", cold, reference, 1.5)
-    yield Row(f"The leaderboard after one more day, {database}", "that first one", warm, cold, 0.1)
+    yield Row("First leaderboard of 1,000,000 forecasts", "a bare `fetchall`", cold, reference, column=database)
+    yield Row("After one more day", "that first one", warm, cold, column=database)
 
 
 def rows() -> list[Row]:

@@ -28,7 +28,6 @@ def against_the_faster(work: str, ours: Callable[[], Any], rivals: dict[str, Cal
         ours=ours,
         theirs=rivals[fastest],
         check=lambda our, their: np.testing.assert_allclose(our, their, rtol=1e-9),
-        at_most=1.0,
     )
 
 

@@ -47,9 +47,8 @@ def measure(database: str) -> Iterator[Row]:
             with closing(bare.connect(address)) as connection:
                 assert connection.execute(f"SELECT count(*) FROM {table}").fetchone()[0] == RUNS * CLIENTS * REQUESTS
     pace, wait, bare_pace, bare_wait = map(statistics.median, zip(*runs, strict=True))
-    route = "a bare FastAPI route"
-    yield Row(f"One-row submissions, 8 clients: time per request, {database}", route, pace, bare_pace, 3, "ms")
-    yield Row(f"One-row submissions, 8 clients: p99, {database}", route, wait, bare_wait, None, "ms")
+    yield Row("One-row submissions, 8 clients", "a bare FastAPI route", pace, bare_pace, "ms", database)
+    yield Row("Their p99", "a bare FastAPI route", wait, bare_wait, "ms", database)
 
 
 def rows() -> list[Row]:

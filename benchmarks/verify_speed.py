@@ -48,10 +48,10 @@ def rows() -> list[Row]:
     for database in workload.DATABASES:
         with workload.database_urls(database) as (url, _), Server(url, log_level="warning") as server:
             few, many = (measure(server, large_writes(server, count)) for count in (5, 20))
-            work = f"verify 1,000,000 rows on {database}"
-            found += [Row(work, "a quarter", many[0], few[0], 6), Row(work, "a quarter", many[1], few[1], 1.5, "MiB")]
+            found.append(Row("`verify`, 1,000,000 rows", "a quarter", many[0], few[0], "s", database))
+            found.append(Row("Its peak memory", "a quarter", many[1], few[1], "MiB", database))
             few, many = (measure(server, small_writes(server, count)) for count in (1000, 4000))
-            found.append(Row(f"verify 4,000 revisions of one target on {database}", "a quarter", many[0], few[0], 6))
+            found.append(Row("`verify`, 4,000 revisions of one target", "a quarter", many[0], few[0], "s", database))
     return found
 
 

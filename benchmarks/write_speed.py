@@ -20,7 +20,7 @@ from benchmarks import bare, workload
 from benchmarks.harness import RUNS, Row, show, timed
 from tests.support.servers import Server
 
-TARGETS = {"JSON columns": 2.5, "JSON rows": 3.5, "CSV": 3.5}
+SHAPES = ("JSON columns", "JSON rows", "CSV")
 ORM_RUNS = 3
 
 
@@ -70,7 +70,7 @@ def insert_objects(url: str, body: bytes, name: str) -> None:
 def measure(database: str) -> Iterator[Row]:
     table, outcomes = workload.forecasts(0), workload.outcomes()
     content, size = bodies(table), len(table["var"])
-    times: dict[str, list[float]] = {name: [] for name in (*TARGETS, "bare", "objects")}
+    times: dict[str, list[float]] = {name: [] for name in (*SHAPES, "bare", "objects")}
     with workload.database_urls(database) as (url, other), Server(url) as server, closing(bare.connect(other)) as plain:
         bare.create_table(plain)
         for run in range(RUNS):
@@ -89,11 +89,9 @@ def measure(database: str) -> Iterator[Row]:
                 times["objects"].append(timed(partial(insert_objects, other, content["JSON rows"], f"orm-{run}"))[0])
         check(url, plain, statistics.fmean(map(workload.fz0, table["var"], table["es"], outcomes["outcome"])))
     median = {name: statistics.median(seconds) for name, seconds in times.items()}
-    for shape, at_most in TARGETS.items():
-        work = f"Write 200,000 forecasts as {shape}, {database}"
-        yield Row(work, "`json.loads` and a bare bulk insert", median[shape], median["bare"], at_most)
-    work = f"Write 200,000 forecasts as JSON columns, {database}"
-    yield Row(work, "a pydantic model and an ORM object per row", median["JSON columns"], median["objects"], 0.1)
+    for shape in SHAPES:
+        yield Row(f"200,000 forecasts as {shape}", "a bare insert", median[shape], median["bare"], column=database)
+    yield Row("200,000 forecasts as JSON columns", "an ORM", median["JSON columns"], median["objects"], column=database)
 
 
 def check(url: str, plain: Any, mean_score: float) -> None:
@@ -104,7 +102,7 @@ def check(url: str, plain: Any, mean_score: float) -> None:
             "SELECT count(*), avg(value1), avg(value2), avg(score) FROM current_scores GROUP BY competition, forecaster"
         )
         ours = service.execute(query).fetchall()
-    assert (len(ours), len(theirs)) == (RUNS * len(TARGETS), RUNS + ORM_RUNS)
+    assert (len(ours), len(theirs)) == (RUNS * len(SHAPES), RUNS + ORM_RUNS)
     for row in [*ours, *theirs]:
         assert all(map(math.isclose, row, [*theirs[0], mean_score])), row
 

@@ -21,7 +21,10 @@ _SHORTEST_HIDDEN = 12
 
 
 class JsonFormatter(logging.Formatter):
-    """A record's `fields` join the line. No key is logged on purpose; one that a caller puts in a path is hidden."""
+    """Formats a record as a line of JSON.
+
+    A record's `fields` join the line. No key is logged on purpose; one that a caller puts in a path is hidden.
+    """
 
     def __init__(self, settings: Settings) -> None:
         super().__init__()
@@ -59,5 +62,5 @@ def configure(settings: Settings) -> None:
 
 
 def _encodable(text: str) -> str:
-    """Without lone surrogates."""
+    """The text without lone surrogates."""
     return text.encode(errors="backslashreplace").decode()

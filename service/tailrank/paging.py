@@ -5,10 +5,18 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import orjson
+from pydantic import Field
 
 from tailrank.core.errors import TailrankError
+from tailrank.ingest.validation import QueryModel
 
 Item = TypeVar("Item")
+
+
+class Paging(QueryModel):
+    limit: int = Field(1000, ge=1, le=100_000)
+    cursor: str | None = None
+    """The last page's `next_cursor`."""
 
 
 def encode_cursor(key: list[Any]) -> str:
@@ -16,7 +24,7 @@ def encode_cursor(key: list[Any]) -> str:
 
 
 def decode_cursor(cursor: str | None, *types: type) -> tuple[Any, ...] | None:
-    """None for the first page. HTTP libraries send a cursor of None as an empty one."""
+    """The cursor's sort key; None for the first page. HTTP libraries send a cursor of None as an empty one."""
     if not cursor:
         return None
     try:
@@ -30,7 +38,7 @@ def decode_cursor(cursor: str | None, *types: type) -> tuple[Any, ...] | None:
 
 
 def split_page(items: list[Item], limit: int, key: Callable[[Item], list[Any]]) -> tuple[list[Item], str | None]:
-    """From up to `limit` + 1 items: the page, and the cursor of the next if there is one."""
+    """The page, and the cursor of the next if there is one, from up to `limit` + 1 items."""
     return items[:limit], encode_cursor(key(items[limit - 1])) if len(items) > limit else None
 
 

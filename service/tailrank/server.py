@@ -21,7 +21,9 @@ from tailrank.api.admission.connections import BoundedConnection
 from tailrank.api.app import create_app
 from tailrank.api.metrics import SHARED_FOLDER
 from tailrank.auth.keys import issue_first_admin
+from tailrank.competitions.service import Service
 from tailrank.core.errors import TailrankError
+from tailrank.jobs.board import JobBoard
 from tailrank.settings import Settings, misspelt_variables
 from tailrank.store.database import Database
 from tailrank.store.migrate import migrate
@@ -56,14 +58,14 @@ def prepare(settings: Settings) -> str | None:
 
 
 def application() -> FastAPI:
-    """With the pages. It needs no database until it is started."""
+    """The API with the pages. It needs no database until it is started."""
     app = create_app(Settings())
     web.install(app)
     return app
 
 
 def serve(host: str, port: int, workers: int) -> None:
-    """Until SIGTERM or SIGINT, and then until the requests under way are answered."""
+    """Answer requests until SIGTERM or SIGINT, and then those under way."""
     # Uvicorn raises the signal again once it has drained. That is a clean exit, and no failure.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     with _shared_metrics(workers):
@@ -87,8 +89,8 @@ def serve(host: str, port: int, workers: int) -> None:
 def work(settings: Settings) -> None:
     """Migrate, then run jobs. It creates no admin key, which nobody would look for in a worker's output."""
     _start_logging(settings)
-    app = create_app(settings)
-    with closing(app.state.service.database) as database:
+    service = Service(settings)
+    with closing(service.database) as database:
         if database.is_sqlite:
             detail = (
                 "On SQLite, `tailrank serve` runs the jobs itself. A worker needs a PostgreSQL TAILRANK_DATABASE_URL."
@@ -98,7 +100,7 @@ def work(settings: Settings) -> None:
         from tailrank.jobs import worker
 
         gc.freeze()
-        worker.work(app.state.jobs)
+        worker.work(JobBoard(service))
 
 
 def _serving_application() -> FastAPI:
@@ -113,7 +115,7 @@ def _serving_application() -> FastAPI:
 
 
 def _stop_after(parent: multiprocessing.process.BaseProcess) -> None:
-    """Orphans would keep the port from the next start."""
+    """End this process when its parent ends. Orphans would keep the port from the next start."""
     parent.join()
     os.kill(os.getpid(), signal.SIGTERM)
 
@@ -128,7 +130,7 @@ def _start_logging(settings: Settings) -> None:
 
 @contextmanager
 def _shared_metrics(workers: int) -> Iterator[None]:
-    """A scrape reaches one process, which must report for all."""
+    """Give the processes a folder for their counts. A scrape reaches one process, which must report for all."""
     if workers == 1:
         yield
         return

@@ -26,7 +26,7 @@ class Limits(BaseSettings):
     max_samples: PositiveInt = 100_000
 
     def named(self, limit: str) -> str:
-        """For a refusal, which names the setting that an operator would change."""
+        """A clause for a refusal, with the limit and the setting that an operator would change."""
         return f"the limit is {getattr(self, limit):,.15g} (TAILRANK_{limit.upper()})"
 
 

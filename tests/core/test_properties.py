@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from tailrank import Definition
+from tailrank.competitions.model.alignment import Alignment
 from tailrank.core.components import Threshold
 from tailrank.core.faults import RowFaults
 from tests.core.definitions import (
@@ -142,7 +143,7 @@ def test_a_change_of_unit_scales_score_differences_as_claimed(definition, unit, 
     forecasts, outcomes = rows_for(definition, rng, 6)
 
     def differences(unit):
-        x, y = definition.in_units(forecasts, np.full(len(outcomes), 1 / unit)), outcomes * unit
+        x, y = Alignment(definition, np.full(len(outcomes), 1 / unit)).forecasts(forecasts), outcomes * unit
         return definition.scores(x, y) - definition.scores(x[::-1], y)
 
     assert differences(unit) / unit**definition.score.homogeneity == pytest.approx(differences(1), rel=1e-9)

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from tailrank import Definition
+from tailrank.competitions.model.alignment import Alignment
 from tailrank.maintenance.opening import existing
 from tailrank.maintenance.score_checks import wrong_scores
 from tailrank.maintenance.verification import verify
@@ -212,7 +213,7 @@ def test_writes_under_way_raise_no_alarm(api, server):
 
 def flagged(definition, forecasts, outcomes, scores):
     counts, chosen = np.full(len(outcomes), forecasts.shape[1]), np.ones(len(outcomes), dtype=bool)
-    return wrong_scores(definition, counts, forecasts.ravel(), chosen, outcomes, None, scores)[0]
+    return wrong_scores(Alignment(definition), counts, forecasts.ravel(), chosen, outcomes, scores)[0]
 
 
 @pytest.mark.parametrize("definition", EVERY_DEFINITION, ids=str)

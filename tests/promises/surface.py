@@ -13,7 +13,7 @@ from tailrank.settings import Settings
 LIST = Path(__file__).with_name("surface.txt")
 # The package's own modules call these. The manuals don't offer them.
 INTERNAL = {
-    *("advice", "check_forecasts", "check_outcomes", "evaluate", "in_units", "with_score"),
+    *("advice", "check_forecasts", "check_outcomes", "evaluate", "on_own_axis", "with_score"),
     *("from_problem", "from_response", "unexpected"),
 }
 

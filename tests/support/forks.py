@@ -2,12 +2,10 @@
 
 import multiprocessing
 import os
-import pkgutil
 import resource
 import sys
 from contextlib import contextmanager
 
-from tailrank.api import routes
 from tests.support.jobs import Worker
 from tests.support.servers import Server
 
@@ -15,7 +13,6 @@ _forks = multiprocessing.get_context("forkserver")
 _forks.set_forkserver_preload(
     [
         *("tailrank.cli", "tailrank.server", "tailrank.jobs.worker", "sqlalchemy.dialects.postgresql.psycopg"),
-        *(f"{routes.__name__}.{module.name}" for module in pkgutil.iter_modules(routes.__path__)),
         __name__,
     ]
 )

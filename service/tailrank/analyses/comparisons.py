@@ -31,13 +31,15 @@ class PairSelection(Selection):
 
 
 class ComparisonQuery(PairSelection):
+    forecaster: list[str] = Field([], max_length=1000)
+    """Repeat it to compare only these; all, if left out."""
     lags: int | None = Field(None, ge=0, le=10**9)
     """Autocovariances in the variance. By default they follow the horizon and the number of times."""
 
 
 @dataclass(frozen=True)
 class Comparisons:
-    """`score` is the scoring function. `reason` says why there are no pairs."""
+    """Tests between pairs of forecasters. `score` is the scoring function. `reason` says why there are no pairs."""
 
     revision: int
     score: dict[str, Any]
@@ -47,10 +49,13 @@ class Comparisons:
 
 
 def comparisons(view: View, query: ComparisonQuery) -> Comparisons:
+    """The Diebold–Mariano test of each pair that the query names."""
     named = query.pair()
-    for parameter, name in named.items():
-        view.track(name, parameter)
-    board = scoreboard(view.panel, [*named.values(), *(view.panel.tracks if len(named) < 2 else ())])
+    for parameter, name in [*named.items(), *(("forecaster", name) for name in query.forecaster)]:
+        view.forecasts_of(name, parameter)
+    board = scoreboard(
+        view.panel, [*named.values(), *((query.forecaster or view.panel.forecasts) if len(named) < 2 else ())]
+    )
     pairs, warnings = compare_pairs(board, pairs_among(list(board.entrants), query.a, query.b), query.lags)
     reason = None if pairs else "A comparison needs two forecasters, and this selection has fewer."
     notices = [*view.notices, *view.panel.advice(), *warnings]
@@ -59,10 +64,10 @@ def comparisons(view: View, query: ComparisonQuery) -> Comparisons:
 
 def scoreboard(panel: Panel, names: list[str]) -> Scoreboard:
     """These forecasters' scores on the targets that have an outcome."""
-    tracks = dict.fromkeys(names, Scored(np.empty(0, dtype=np.int64), np.empty(0)))
-    for name in tracks.keys() & panel.tracks.keys():
-        track = panel.tracks[name]
-        pending = np.isnan(track.scores)
+    entrants = dict.fromkeys(names, Scored(np.empty(0, dtype=np.int64), np.empty(0)))
+    for name in entrants.keys() & panel.forecasts.keys():
+        own = panel.forecasts[name]
+        pending = np.isnan(own.scores)
         rows = ~pending if pending.any() else slice(None)
-        tracks[name] = Scored(track.targets[rows], track.scores[rows])
-    return Scoreboard(panel.times, panel.horizons, tracks, tail_probability(panel.definition.functional))
+        entrants[name] = Scored(own.targets[rows], own.scores[rows])
+    return Scoreboard(panel.times, panel.horizons, entrants, tail_probability(panel.definition.functional))

@@ -38,7 +38,9 @@ class LeaderboardQuery(Selection):
 
 @dataclass(frozen=True, kw_only=True)
 class Leaderboard:
-    """Best first, on `n_targets` of the `n_eligible` targets that have an outcome and anyone's forecast.
+    """The ranking.
+
+    Best first, on `n_targets` of the `n_eligible` targets that have an outcome and anyone's forecast.
 
     `score` is the scoring function. `relative_skill` is a ratio or a difference, as `skill_type` says.
     """
@@ -68,6 +70,7 @@ class RunningGap:
 
 
 def leaderboard(view: View, query: LeaderboardQuery) -> Leaderboard:
+    """The forecasters in order of mean score, with the evidence for that order."""
     board, field, order = _rank(view, query)
     parts = partial(_mean_parts, view.panel, field.baseline)
     entries, doubts = leaderboard_entries(board, field, order, epsilon=query.epsilon, block=query.block, parts=parts)
@@ -93,7 +96,7 @@ def leaderboard(view: View, query: LeaderboardQuery) -> Leaderboard:
 
 
 def running_gaps(view: View, query: LeaderboardQuery, points: int = 500) -> list[RunningGap]:
-    """For each ranked forecaster but the leader, in order of rank, at no more than `points` times."""
+    """The running gap of each ranked forecaster but the leader, in order of rank, at no more than `points` times."""
     board, field, order = _rank(view, query)
     if not order.places:
         return []
@@ -111,8 +114,8 @@ def running_gaps(view: View, query: LeaderboardQuery, points: int = 500) -> list
 def _rank(view: View, query: LeaderboardQuery) -> tuple[Scoreboard, Contenders, Standings]:
     terms = view.terms
     if query.baseline not in (None, terms.baseline):
-        view.track(query.baseline, "baseline")
-    board = scoreboard(view.panel, list(view.panel.tracks))
+        view.forecasts_of(query.baseline, "baseline")
+    board = scoreboard(view.panel, list(view.panel.forecasts))
     min_coverage = terms.min_coverage if query.min_coverage is None else query.min_coverage
     field = contenders(board, query.missing or terms.missing, query.baseline or terms.baseline, min_coverage)
     return board, field, standings(board, field, non_negative=view.definition.score.non_negative, epsilon=query.epsilon)
@@ -120,18 +123,19 @@ def _rank(view: View, query: LeaderboardQuery) -> tuple[Scoreboard, Contenders, 
 
 def _mean_parts(panel: Panel, baseline: str | None, name: str, targets: Ints) -> dict[str, float]:
     """The terms of the mean score on these targets. In a gap they are the baseline's."""
-    definition, own = panel.definition, panel.tracks[name]
-    totals = dict.fromkeys(definition.score.parts(*panel.in_units(own.take(slice(0, 0)))), 0.0)
+    own = panel.forecasts[name]
+    totals = dict.fromkeys(panel.with_outcomes(own.take(slice(0, 0))).parts(), 0.0)
     if not totals:
         return {}
     work.charge(len(panel.times) / 20 + len(targets) * own.values.shape[1], "the parts of the scores")
     wanted = np.zeros(len(panel.times), dtype=bool)
     wanted[targets] = True
-    for track in [own, panel.tracks[baseline]] if baseline and baseline in panel.tracks else [own]:
-        rows = np.flatnonzero(wanted[track.targets])
-        wanted[track.targets] = False
+    for forecasts in [own, panel.forecasts[baseline]] if baseline and baseline in panel.forecasts else [own]:
+        rows = np.flatnonzero(wanted[forecasts.targets])
+        wanted[forecasts.targets] = False
         for start in range(0, len(rows), _ROWS_AT_ONCE):
-            forecast, outcome = panel.in_units(track.take(rows[start : start + _ROWS_AT_ONCE]))
-            for part, values in definition.score.parts(forecast, definition.convention.own_axis(outcome)).items():
+            for part, values in (
+                panel.with_outcomes(forecasts.take(rows[start : start + _ROWS_AT_ONCE])).parts().items()
+            ):
                 totals[part] += float(values.sum())
     return {part: total / len(targets) for part, total in totals.items()}

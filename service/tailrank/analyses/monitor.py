@@ -3,16 +3,22 @@
 from dataclasses import dataclass
 from functools import partial
 
-from tailrank.analyses.series_pages import EVERY_SERIES, SeriesRange, each_history
+from pydantic import Field
+
+from tailrank.analyses.series_pages import SeriesQuery, each_history
 from tailrank.competitions.reading.views import View
-from tailrank.core.backtests.history import DEFAULT_POINTS
 from tailrank.core.backtests.monitor import DEFAULT_WINDOW, SeriesMonitor, require_bets, watch
 from tailrank.core.errors import Notice
 
 
+class MonitorQuery(SeriesQuery):
+    window: int = Field(DEFAULT_WINDOW, ge=1, le=10**9)
+    """Within this many days, the restarting form raises a false alarm with probability at most 5%."""
+
+
 @dataclass(frozen=True)
 class MonitorPage:
-    """By series, then horizon. Every page describes the first page's revision."""
+    """A page of monitors, by series and then horizon, all at the first page's revision."""
 
     revision: int
     forecaster: str
@@ -21,14 +27,8 @@ class MonitorPage:
     warnings: list[Notice]
 
 
-def monitor(
-    view: View,
-    forecaster: str | None,
-    wanted: SeriesRange = EVERY_SERIES,
-    points: int = DEFAULT_POINTS,
-    window: int = DEFAULT_WINDOW,
-) -> MonitorPage:
-    """The watch starts with the selection."""
+def monitor(view: View, query: MonitorQuery) -> MonitorPage:
+    """Each series' evidence that risk is understated, gathered from the start of the selection."""
     require_bets(view.definition.functional)
-    judge = partial(watch, view.definition.functional, points=points, window=window)
-    return MonitorPage(*each_history(view, forecaster, wanted, judge))
+    judge = partial(watch, view.definition.functional, points=query.points, window=query.window)
+    return MonitorPage(*each_history(view, query, judge))

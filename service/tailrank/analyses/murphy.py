@@ -29,7 +29,9 @@ class MurphyQuery(PairSelection):
 
 @dataclass(frozen=True, kw_only=True)
 class MurphyDiagram:
-    """`dominance` is exact for this sample, whatever the thresholds; `dominance_tests` come with `a` and `b`.
+    """Mean elementary scores against the threshold.
+
+    `dominance` is exact for this sample, whatever the thresholds; `dominance_tests` come with `a` and `b`.
 
     `reason` says why there are no curves.
     """
@@ -44,25 +46,26 @@ class MurphyDiagram:
 
 
 def murphy(view: View, query: MurphyQuery) -> MurphyDiagram:
+    """Each forecaster's Murphy curves, and who dominates whom."""
     require_elementary_scores(view.definition.functional)
     components, named = view.definition.components, _named(view, query)
-    board = scoreboard(view.panel, named or list(view.panel.tracks))
-    tracks = {name: track for name, track in board.entrants.items() if named or len(track)}
-    common = board.on_common_targets(list(tracks.values()))
+    board = scoreboard(view.panel, named or list(view.panel.forecasts))
+    entrants = {name: entrant for name, entrant in board.entrants.items() if named or len(entrant)}
+    common = board.on_common_targets(list(entrants.values()))
     warnings = list(view.notices)
     if not common or not len(common[0]):
         empty = [MurphyComponent(name, [], {}) for name in components]
-        reason = _why_empty([name for name, track in tracks.items() if not len(track)], len(tracks))
+        reason = _why_empty([name for name, entrant in entrants.items() if not len(entrant)], len(entrants))
         return MurphyDiagram(revision=view.revision, components=empty, reason=reason, warnings=warnings)
 
-    targets, covered = common[0].targets, int(board.covered_by_any(tracks.values()).sum())
+    targets, covered = common[0].targets, int(board.covered_by_any(entrants.values()).sum())
     if len(targets) < covered:
         detail = (
             f"The curves use the {len(targets):,} of {covered:,} targets on which all these forecasters have a score. "
             "To count more, name fewer with 'forecaster'."
         )
         warnings.append(Notice("targets_left_out", detail))
-    scorers = _scorers(view.panel, list(tracks), targets)
+    scorers = _scorers(view.panel, list(entrants), targets)
     rounds = board.rounds(targets) if query.pair() else None
     points = query.points or DEFAULT_POINTS
     curves = murphy_curves(scorers, components, query.threshold or None, points=points, compared_over=rounds)
@@ -89,7 +92,7 @@ def _named(view: View, query: MurphyQuery) -> list[str]:
         raise TailrankError("invalid_parameter", "Give 'threshold' or 'points', not both.", parameter="points")
     named = {name: parameter for parameter, name in pair.items()} or dict.fromkeys(query.forecaster, "forecaster")
     for name, parameter in named.items():
-        view.track(name, parameter)
+        view.forecasts_of(name, parameter)
     return list(named)
 
 
@@ -97,10 +100,10 @@ def _scorers(panel: Panel, names: list[str], targets: Ints) -> dict[str, Scorer]
     work.charge(4 * len(names) * len(targets) * len(panel.definition.components), "the forecasts for the curves")
     forecasts = {}
     for name in names:
-        track = panel.tracks[name]
-        rows = slice(None) if len(track) == len(targets) else np.searchsorted(track.targets, targets)
-        forecasts[name], outcome = panel.in_units(track.take(rows))
-    return scorers_of(panel.definition, forecasts, outcome)
+        own = panel.forecasts[name]
+        rows = slice(None) if len(own) == len(targets) else np.searchsorted(own.targets, targets)
+        forecasts[name] = own.values[rows]
+    return scorers_of(panel.definition.on_own_axis, forecasts, panel.outcomes[targets])
 
 
 def _why_empty(unscored: list[str], count: int) -> str:

@@ -2,24 +2,24 @@
 
 from dataclasses import dataclass
 
-from tailrank.core.arrays import Floats
+from tailrank.competitions.model.alignment import Aligned, Alignment
 from tailrank.core.definition import Definition, Order
 from tailrank.core.errors import Notice
 from tailrank.ingest.reader import TableReader
+from tailrank.ingest.requests import DefinitionBody, Table, table_reader
+from tailrank.settings import Limits
 
 
-@dataclass(frozen=True)
-class Sample:
-    """Checked values, as they were sent."""
-
-    forecasts: Floats
-    outcomes: Floats
-    notices: list[Notice]
+class ScoreRequest(DefinitionBody):
+    data: Table
+    """The functional's components, and `outcome`."""
+    order: Order = "enforce"
+    """`warn` accepts forecasts that break only an order constraint."""
 
 
 @dataclass(frozen=True)
 class ScoredSample:
-    """`parts` are the means of the terms that add up to the score, where it has a customary split."""
+    """A table's scores. `parts` are the means of the terms that add up to the score, where it has a customary split."""
 
     n: int
     mean_score: float
@@ -28,18 +28,23 @@ class ScoredSample:
     warnings: list[Notice]
 
 
-def read_sample(definition: Definition, reader: TableReader, order: Order = "enforce") -> Sample:
-    """Read any other columns first: this raises all the reader's faults, and warns of the columns that are left."""
+def score(request: ScoreRequest, limits: Limits) -> ScoredSample:
+    """Each row's score, and their mean."""
+    definition, reader = request.definition(limits), table_reader(request.data, "data", limits)
+    reader.ignore("series", "time", "horizon")
+    aligned, notices = read_aligned(definition, reader, request.order)
+    scores, parts = aligned.scores(), {name: float(term.mean()) for name, term in aligned.parts().items()}
+    advice = definition.on_own_axis.advice(aligned.forecast, aligned.outcome)
+    return ScoredSample(len(scores), float(scores.mean()), scores.tolist(), parts, [*notices, *advice])
+
+
+def read_aligned(definition: Definition, reader: TableReader, order: Order) -> tuple[Aligned, list[Notice]]:
+    """A table's checked forecasts and outcomes, and its warnings.
+
+    Read any other columns first: this raises all the reader's faults, and warns of the columns that are left.
+    """
     forecasts, outcomes = reader.forecasts(definition.functional), reader.numbers("outcome")
     notices = [*reader.notices(), *definition.check_forecasts(forecasts, reader.faults, order)]
     definition.check_outcomes(outcomes, reader.faults)
     reader.faults.raise_if_any(notices)
-    return Sample(forecasts, outcomes, notices)
-
-
-def score_sample(definition: Definition, sample: Sample) -> ScoredSample:
-    scores = definition.evaluate(sample.forecasts, sample.outcomes)
-    terms = definition.score.parts(sample.forecasts, definition.convention.own_axis(sample.outcomes))
-    parts = {name: float(term.mean()) for name, term in terms.items()}
-    warnings = [*sample.notices, *definition.advice(sample.forecasts, sample.outcomes)]
-    return ScoredSample(len(scores), float(scores.mean()), scores.tolist(), parts, warnings)
+    return Alignment(definition).both(forecasts, outcomes), notices

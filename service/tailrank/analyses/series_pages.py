@@ -1,16 +1,17 @@
 """One forecaster's series, a page at a time: what the diagnostics, the monitor and the Basel backtest share."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Generic, NamedTuple, TypeVar
+from typing import Annotated, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
+from pydantic import Field
 
-from tailrank.competitions.reading.panel import Run
+from tailrank.competitions.reading.panel import Stream
+from tailrank.competitions.reading.selection import PagedSelection
 from tailrank.competitions.reading.views import View
 from tailrank.core import work
 from tailrank.core.arrays import Ints
-from tailrank.core.backtests.history import Clock, History
+from tailrank.core.backtests.history import DEFAULT_POINTS, Clock, History
 from tailrank.core.backtests.nulls import Nulls
 from tailrank.core.errors import Notice, TailrankError, shown
 from tailrank.ingest.times import TimeType
@@ -18,22 +19,24 @@ from tailrank.paging import encode_cursor
 
 Result = TypeVar("Result")
 
-CURSOR_TYPES = (int, str, int)
-"""The revision, then the last series and horizon."""
+Points = Annotated[int, Field(ge=0, le=100_000, description="The most points in each curve; 0 leaves the curves out.")]
+
+_UNPAGED = 2**62
 
 
-@dataclass(frozen=True)
-class SeriesRange:
-    """Up to `limit` of a forecaster's series and horizons, in that order, from the one that follows `after`.
+class SeriesQuery(PagedSelection):
+    cursor_types = (str, int)
 
-    With a `limit`, a page also ends where the budget of work does. Without one, it is all or a refusal.
-    """
+    forecaster: str | None = None
+    """It may be left out with a forecaster's own key, or where there is only one."""
+    limit: int = Field(500, ge=1, le=100_000)
+    """Results on a page: one per series and horizon."""
+    points: Points = DEFAULT_POINTS
 
-    limit: int | None = None
-    after: tuple[object, ...] | None = None
-
-
-EVERY_SERIES = SeriesRange()
+    @classmethod
+    def whole(cls, forecaster: str, points: int = 0) -> Self:
+        """A query for all of a forecaster's lanes or a refusal. A page would end where the budget of work does."""
+        return cls(forecaster=forecaster, points=points).model_copy(update={"limit": _UNPAGED})
 
 
 class Judged(NamedTuple, Generic[Result]):
@@ -44,46 +47,43 @@ class Judged(NamedTuple, Generic[Result]):
     warnings: list[Notice]
 
 
-def each_run(view: View, forecaster: str | None, wanted: SeriesRange, judge: Callable[[Run], Result]) -> Judged[Result]:
-    """The forecaster may be left out where only one can be meant."""
-    name = _only_forecaster(view) if forecaster is None else forecaster
-    track, warnings = view.track(name), list(view.notices)
-    if not len(track):
+def each_stream(view: View, query: SeriesQuery, judge: Callable[[Stream], Result]) -> Judged[Result]:
+    """A page of results, one for each of the forecaster's streams."""
+    name, after = _only_forecaster(view) if query.forecaster is None else query.forecaster, query.last_seen()
+    own, warnings = view.forecasts_of(name), list(view.notices)
+    if not len(own):
         warnings.append(Notice("no_forecasts", f"{shown(name)} has no forecast in this selection."))
         return Judged(view.revision, name, [], None, warnings)
-    runs = [run for run in view.panel.runs(track) if wanted.after is None or (run.series, run.horizon) > wanted.after]
-    page = runs[: wanted.limit]
+    streams = [stream for stream in view.panel.streams(own) if after is None or (stream.series, stream.horizon) > after]
+    page = streams[: query.limit]
     results: list[Result] = []
     try:
-        for run in page:
+        for stream in page:
             work.progress(len(results), len(page))
-            results.append(judge(run))
+            results.append(judge(stream))
     except TailrankError as error:
-        if error.code != "over_budget" or wanted.limit is None or not results:
+        if error.code != "over_budget" or query.limit == _UNPAGED or not results:
             raise
         detail = f"The budget of work covered {len(results):,} of {len(page):,} results. Follow next_cursor."
         warnings.append(Notice("short_page", detail))
     cursor = None
-    if len(results) < len(runs):
-        last = runs[len(results) - 1]
+    if len(results) < len(streams):
+        last = streams[len(results) - 1]
         cursor = encode_cursor([view.revision, last.series, last.horizon])
     return Judged(view.revision, name, results, cursor, warnings)
 
 
-def each_history(
-    view: View, forecaster: str | None, wanted: SeriesRange, judge: Callable[[History, str], Result]
-) -> Judged[Result]:
-    """On the forecasts that have an outcome, in the series' unit as they are scored."""
+def each_history(view: View, query: SeriesQuery, judge: Callable[[History, str], Result]) -> Judged[Result]:
+    """As `each_stream`, on the forecasts that have an outcome."""
     panel, nulls = view.panel, Nulls()
 
-    def judge_run(run: Run) -> Result:
-        scored = run.track.take(~np.isnan(panel.outcomes[run.track.targets]))
-        forecast, outcome = panel.in_units(scored)
+    def judge_stream(stream: Stream) -> Result:
+        scored = stream.forecasts.take(~np.isnan(panel.outcomes[stream.forecasts.targets]))
         times = clock(view.competition.time_type, panel.times[scored.targets])
-        history = History(forecast, view.definition.convention.own_axis(outcome), run.horizon, times, nulls)
-        return judge(history, run.series)
+        history = History(scored.values, panel.outcomes[scored.targets], stream.horizon, times, nulls)
+        return judge(history, stream.series)
 
-    return each_run(view, forecaster, wanted, judge_run)
+    return each_stream(view, query, judge_stream)
 
 
 def clock(time_type: TimeType, times: Ints) -> Clock:
@@ -91,8 +91,8 @@ def clock(time_type: TimeType, times: Ints) -> Clock:
 
 
 def _only_forecaster(view: View) -> str:
-    if view.author is not None:
-        return view.author
+    if view.sight.own_name is not None:
+        return view.sight.own_name
     if len(view.forecasters) != 1:
         known = ", ".join(map(shown, view.forecasters[:10])) or "none yet"
         raise TailrankError("missing_parameter", f"Name a forecaster. Forecasters: {known}.", parameter="forecaster")

@@ -3,14 +3,12 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated, Any, get_origin
+from functools import cache
+from typing import Annotated, Any, get_origin, get_type_hints
 
 from fastapi import Depends, Path, Request
-from fastapi.dependencies.utils import get_flat_params
-from fastapi.params import ParamTypes
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
-from tailrank.api.replay import JOB_KEY
 from tailrank.auth import callers
 from tailrank.auth.callers import ORGANISERS, SUBMITTERS, Caller, Role
 from tailrank.competitions.model.competition import Competition
@@ -18,18 +16,16 @@ from tailrank.competitions.reading.selection import Selection
 from tailrank.competitions.reading.views import View, open_view
 from tailrank.competitions.service import Service
 from tailrank.core.errors import TailrankError, shown
-from tailrank.jobs.board import owner
-from tailrank.paging import decode_cursor
+from tailrank.ingest.validation import QueryModel
 from tailrank.refusals import Unauthorized
 from tailrank.store.session import Session
 
 Credentials = Annotated[HTTPAuthorizationCredentials | None, Depends(HTTPBearer(auto_error=False, scheme_name="key"))]
 
+COMPETITION = "/v1/competitions/{id}"
+
 KEY_ID = "tailrank.key_id"
 """In the scope of a request whose caller is known, for the log."""
-
-# By route: each query parameter, and whether it may be repeated.
-_parameters: dict[str, dict[str, bool]] = {}
 
 
 @dataclass(frozen=True)
@@ -46,13 +42,6 @@ class CompetitionAccess(Access):
     def view(self, selection: Selection) -> View:
         return open_view(self.service, self.competition, self.caller, selection)
 
-    def resume(self, selection: Selection, cursor: str | None, *types: type) -> tuple[View, tuple[Any, ...] | None]:
-        """The view, and the rest of the cursor. It starts with its first page's revision, so writes shift nothing."""
-        key = decode_cursor(cursor, *types)
-        if key is None:
-            return self.view(selection), None
-        return self.view(selection.model_copy(update={"as_of": str(key[0])})), key[1:]
-
 
 def service_of(request: Request) -> Service:
     service: Service = request.app.state.service
@@ -60,10 +49,10 @@ def service_of(request: Request) -> Service:
 
 
 def check_query(request: Request) -> None:
-    """A typo, or a value that another overrides, must not change a result unnoticed."""
+    """Refuse an unknown, repeated or empty query parameter: a typo must not change a result unnoticed."""
     if not request.scope["query_string"]:
         return
-    known, given = _parameters_of(request.scope["route"]), request.query_params.multi_items()
+    known, given = _parameters_of(request.scope["route"].endpoint), request.query_params.multi_items()
     for name, count in Counter(name for name, _ in given).items():
         if name not in known:
             detail = f"Unknown query parameter {shown(name)}. This route takes {', '.join(known) or 'none'}."
@@ -78,29 +67,20 @@ def check_query(request: Request) -> None:
             raise TailrankError("invalid_parameter", detail, parameter=name)
 
 
-def _parameters_of(route: Any) -> dict[str, bool]:
-    if route.unique_id not in _parameters:
-        _parameters[route.unique_id] = {
-            field.alias: any(get_origin(branch) is list for branch in _branches(field.field_info.annotation))
-            for field in get_flat_params(route.dependant)
-            if getattr(field.field_info, "in_", ParamTypes.query) is ParamTypes.query
-        }
-    return _parameters[route.unique_id]
-
-
-def _branches(annotation: Any) -> list[Any]:
-    return [annotation, *(branch for part in getattr(annotation, "__args__", ()) for branch in _branches(part))]
+@cache
+def _parameters_of(route: Callable[..., Any]) -> dict[str, bool]:
+    """Each field of a route's `query` model, and whether it may be repeated."""
+    model = get_type_hints(route).get("query", QueryModel)
+    return {field.alias or name: get_origin(field.annotation) is list for name, field in model.model_fields.items()}
 
 
 def count_request(request: Request, caller: Caller) -> None:
-    """Against the key's rate. Visitors have no key, and are told apart by their addresses."""
+    """Count a request against its key's rate. Visitors are told apart by their addresses."""
     request.scope[KEY_ID] = caller.key_id or None
     request.app.state.rates.count(caller.key_id or f"visitor {request.client and request.client.host}")
 
 
 def _identify(request: Request, session: Session, credentials: HTTPAuthorizationCredentials | None) -> Caller:
-    if JOB_KEY in request.scope:
-        return owner(session, request.scope[JOB_KEY])
     if credentials is None and "authorization" in request.headers:
         raise Unauthorized("invalid_key", "The Authorization header must read 'Bearer <key>'.")
     secret = None if credentials is None else credentials.credentials.strip()

@@ -13,15 +13,12 @@ from tailrank.api import openapi, problems
 from tailrank.api.admission.capacity import Capacity
 from tailrank.api.admission.metering import Metering
 from tailrank.api.admission.rates import Rates
-from tailrank.api.dispatch import dispatching
 from tailrank.api.metrics import Metrics
 from tailrank.api.observing import Observing
-from tailrank.api.replay import replay
-from tailrank.api.routes import routers
+from tailrank.api.routes import router
 from tailrank.competitions.service import Service
-from tailrank.jobs.background import attending
 from tailrank.jobs.board import JobBoard
-from tailrank.jobs.running import Runner
+from tailrank.jobs.threads import attending
 from tailrank.settings import Settings
 from tailrank.store.database import Database
 
@@ -37,7 +34,7 @@ _PROBE_TIMEOUT = 5.0
 
 
 def create_app(settings: Settings) -> FastAPI:
-    """It does not touch the database until it is started, and does not migrate it."""
+    """The API. It does not touch the database until it is started, and does not migrate it."""
     app = FastAPIOffline(
         title="Tailrank",
         version=__version__,
@@ -56,15 +53,14 @@ def create_app(settings: Settings) -> FastAPI:
     # Probes have connections and threads of their own, so that they answer when all others are taken.
     state.probe_database = Database(settings.database_url, _PROBE_TIMEOUT)
     state.probe_threads = CapacityLimiter(2)
-    state.metrics = Metrics(state.probe_database)
-    board = JobBoard(state.service, render=lambda error: bytes(problems.problem_response(error).body))
-    state.jobs = Runner(board, partial(replay, app))
+    state.metrics = Metrics(state.probe_database, settings.job_lease)
+    state.jobs = JobBoard(state.service)
 
     app.openapi = partial(openapi.document, app)  # type: ignore[method-assign]
     app.add_middleware(Metering, settings=settings, capacity=state.capacity)
     app.add_middleware(Observing, metrics=state.metrics)
     problems.install_handlers(app)
-    app.include_router(dispatching(routers(), state.capacity.writing))
+    app.include_router(router)
     return app
 
 

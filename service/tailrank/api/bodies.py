@@ -8,21 +8,17 @@ from collections.abc import AsyncIterator, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cached_property
-from typing import Annotated, Any, ClassVar, TypeVar
+from typing import Annotated, Any, ClassVar
 
 from fastapi import Depends, Request
-from pydantic import BaseModel, ValidationError
 
 from tailrank.api.access import service_of
 from tailrank.api.admission.capacity import Capacity, overloaded
-from tailrank.api.problems import invalid_body
-from tailrank.api.replay import JOB_KEY
 from tailrank.core.errors import TailrankError, shown
 from tailrank.ingest.documents import parse_json
+from tailrank.ingest.validation import Model, validate
 from tailrank.refusals import Refusal, TooLarge, Unsupported
 from tailrank.settings import Limits, Settings
-
-Model = TypeVar("Model", bound=BaseModel)
 
 # Small bodies are bounded by the number of open requests, and never wait behind large ones.
 _SMALL_BYTES = 2**18
@@ -38,7 +34,7 @@ class BodyTimeout(Refusal):
 
 @dataclass(frozen=True)
 class RequestBody:
-    """`media_type` is in lower case and without parameters; empty if none was sent."""
+    """A whole body. `media_type` is in lower case and without parameters; empty if none was sent."""
 
     sent: bytes
     zipped: bool
@@ -76,20 +72,10 @@ class RequestBody:
 _MAY_BE_JSON = {"application/json", "text/json", "", "application/x-www-form-urlencoded", "text/plain"}
 
 
-def validate(model: type[Model], document: dict[str, Any]) -> Model:
-    try:
-        return model.model_validate(document)
-    except ValidationError as error:
-        raise invalid_body(error.errors(include_url=False, include_context=False), document) from None
-
-
 async def _read(request: Request) -> AsyncIterator[RequestBody]:
-    """Holds the body's share of the memory until the request has been answered."""
+    """The body. It holds its share of the memory until the request has been answered."""
     settings = service_of(request).settings
     media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
-    if JOB_KEY in request.scope:
-        yield RequestBody(await request.body(), False, media_type, datetime.now(UTC), settings)
-        return
     encoding = request.headers.get("content-encoding", "").strip().lower()
     if encoding not in ("", "identity", "gzip", "x-gzip"):
         raise Unsupported("unsupported_encoding", f"Content-Encoding may be gzip, not {shown(encoding)}.")
@@ -105,7 +91,7 @@ async def _read(request: Request) -> AsyncIterator[RequestBody]:
 
 
 class _Upload:
-    """Bytes count as they arrive, so that a promise of many reserves nothing."""
+    """A body's claim on the memory. Bytes count as they arrive, so that a promise of many reserves nothing."""
 
     def __init__(self, settings: Settings, capacity: Capacity) -> None:
         self._settings = settings
@@ -135,7 +121,10 @@ class _Upload:
         return buffer.getvalue()
 
     async def wait_for_room(self, sent: bytes) -> None:
-        """Parsing takes many times a body's size. A packed one counts as the most that it could unpack to."""
+        """Wait until the body may be parsed.
+
+        Parsing takes many times a body's size. A packed one counts as the most that it could unpack to.
+        """
         size = len(sent) * (_GREATEST_DEFLATION if sent.startswith(_PACKED) else 1)
         if size > _SMALL_BYTES:
             weight = min(size, self._capacity.parsing.capacity)

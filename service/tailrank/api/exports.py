@@ -23,7 +23,10 @@ def wants_csv(request: Request) -> bool:
 
 
 def stream_csv(request: Request, listing: Listing) -> Response:
-    """Whatever can be refused is refused before the first byte, after which the status can't change."""
+    """A listing as a CSV download.
+
+    Whatever can be refused is refused before the first byte, after which the status can't change.
+    """
     view = listing.view
     headers = cache_headers(_identity(request, listing)) | {"Tailrank-Revision": str(view.revision)}
     if is_fresh(request, headers):
@@ -43,5 +46,5 @@ def stream_csv(request: Request, listing: Listing) -> Response:
 def _identity(request: Request, listing: Listing) -> bytes:
     """All that the rows depend on. Where some are secret, that includes the clock."""
     view = listing.view
-    moment = view.now if view.has_secrets and listing.kind != "outcomes" else None
+    moment = view.sight.now if view.sight.is_limited and listing.kind != "outcomes" else None
     return ascii((request.app.version, listing.kind, request.scope["query_string"], view.digest, moment)).encode()

@@ -22,9 +22,9 @@ _SECONDS = (0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30,
 
 
 class Metrics:
-    def __init__(self, database: Database) -> None:
+    def __init__(self, database: Database, worker_silence: float) -> None:
         self._registry = CollectorRegistry()
-        self._registry.register(_Stored(database))
+        self._registry.register(_Stored(database, worker_silence))
         own: CollectorRegistry | None = self._registry
         if SHARED_FOLDER in os.environ:
             MultiProcessCollector(self._registry)  # type: ignore[no-untyped-call]
@@ -49,10 +49,11 @@ class Metrics:
 
 
 class _Stored(Collector):
-    """Read from the database at each scrape, and so the same on every replica."""
+    """Gauges that are read from the database at each scrape, and so are the same on every replica."""
 
-    def __init__(self, database: Database) -> None:
+    def __init__(self, database: Database, worker_silence: float) -> None:
         self._database = database
+        self._worker_silence = worker_silence
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
         info = GaugeMetricFamily("tailrank_info", "The version that is running.", labels=["version"])
@@ -68,7 +69,7 @@ class _Stored(Collector):
     def _job_gauges(self) -> list[GaugeMetricFamily]:
         with self._database.reading() as session:
             counts, oldest = jobs.count_by_status(session), jobs.oldest_queued(session)
-            workers = None if self._database.is_sqlite else procrastinate.live_workers(session)
+            workers = None if self._database.is_sqlite else procrastinate.live_workers(session, self._worker_silence)
         by_status = GaugeMetricFamily("tailrank_jobs", "Jobs that have not expired.", labels=["status"])
         for status in (*jobs.OPEN, "succeeded", "failed"):
             by_status.add_metric([status], counts.get(status, 0))

@@ -12,7 +12,6 @@ from tailrank import logs
 from tailrank.api.access import KEY_ID
 from tailrank.api.admission.metering import PROBES
 from tailrank.api.metrics import Metrics
-from tailrank.api.replay import JOB_KEY
 
 logger = logging.getLogger("tailrank.requests")
 
@@ -25,7 +24,7 @@ class Observing:
         self.metrics = metrics
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] != "http" or JOB_KEY in scope:
+        if scope["type"] != "http":
             return await self.app(scope, receive, send)
         identifier, started, status = _request_id(scope), time.perf_counter(), 0
 
@@ -69,7 +68,7 @@ class Observing:
 
 
 def _request_id(scope: Scope) -> bytes:
-    """The caller's or the proxy's, if it is plain enough to repeat."""
+    """The caller's or the proxy's id if it is plain enough to repeat, else a new one."""
     for name, value in scope["headers"]:
         if name == b"x-request-id" and _PLAIN_ID.fullmatch(value):
             return bytes(value)

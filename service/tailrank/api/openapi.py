@@ -8,7 +8,8 @@ from fastapi.openapi.utils import get_openapi
 from pydantic import BaseModel, TypeAdapter
 from pydantic.json_schema import models_json_schema
 
-from tailrank.api.problems import PROBLEM_JSON, Problem
+from tailrank.api.problems import PROBLEM_JSON
+from tailrank.serialising import Problem
 
 _REFERENCE = "#/components/schemas/{model}"
 _OPEN_PATHS = ("/healthz", "/readyz")

@@ -5,13 +5,14 @@ from typing import Literal
 
 from tailrank.api.access import CompetitionAccess
 from tailrank.api.bodies import RequestBody
-from tailrank.api.models import Table
-from tailrank.competitions.model.terms import StrictModel
+from tailrank.competitions.writing.batches import Batch, read_forecasts, read_outcomes
 from tailrank.core.errors import TailrankError, shown
 from tailrank.ingest.files import FileOptions, read_file
 from tailrank.ingest.layout import Layout
 from tailrank.ingest.names import require_name
 from tailrank.ingest.raw import Coded, RawTable, json_table
+from tailrank.ingest.requests import Table
+from tailrank.ingest.validation import StrictModel
 from tailrank.refusals import Unsupported
 
 FILE_TYPES = (
@@ -42,9 +43,24 @@ class OutcomesRequest(StrictModel):
     """`time` and `outcome`; optionally `series`, `hypothetical` and `risk_theoretical`."""
 
 
-def forecasts(access: CompetitionAccess, body: RequestBody, options: FileOptions) -> tuple[str, RawTable]:
+def forecasts(access: CompetitionAccess, body: RequestBody, options: FileOptions) -> tuple[str, Batch]:
+    """The forecaster's name, and their rows."""
+    name, table = (_forecasts_in_file if _is_file(body) else _forecasts_in_json)(access, body, options)
+    return name, read_forecasts(access.competition, table, body.limits)
+
+
+def outcomes(access: CompetitionAccess, body: RequestBody, options: FileOptions) -> Batch:
+    if options.forecaster is not None:
+        raise TailrankError("invalid_parameter", "Outcomes have no forecaster.", parameter="forecaster")
     if _is_file(body):
-        return _forecasts_in_file(access, body, options)
+        table = _read(access, body, "outcomes", options)
+    else:
+        options.refuse_for_json()
+        table = json_table(_labelled(body).parse(OutcomesRequest).outcomes, "outcomes", body.limits)
+    return read_outcomes(access.competition, table, body.limits)
+
+
+def _forecasts_in_json(access: CompetitionAccess, body: RequestBody, options: FileOptions) -> tuple[str, RawTable]:
     options.refuse_for_json()
     request, forecaster = _labelled(body).parse(SubmissionRequest), options.forecaster
     if None not in (forecaster, request.forecaster) and forecaster != request.forecaster:
@@ -53,15 +69,6 @@ def forecasts(access: CompetitionAccess, body: RequestBody, options: FileOptions
     name = access.caller.acting_as(forecaster if request.forecaster is None else request.forecaster)
     require_name(name, "forecaster", body.limits, pointer="#/forecaster")
     return name, json_table(request.forecasts, "forecasts", body.limits)
-
-
-def outcomes(access: CompetitionAccess, body: RequestBody, options: FileOptions) -> RawTable:
-    if options.forecaster is not None:
-        raise TailrankError("invalid_parameter", "Outcomes have no forecaster.", parameter="forecaster")
-    if _is_file(body):
-        return _read(access, body, "outcomes", options)
-    options.refuse_for_json()
-    return json_table(_labelled(body).parse(OutcomesRequest).outcomes, "outcomes", body.limits)
 
 
 def _is_file(body: RequestBody) -> bool:
@@ -83,7 +90,10 @@ def _labelled(body: RequestBody) -> RequestBody:
 
 
 def _forecasts_in_file(access: CompetitionAccess, body: RequestBody, options: FileOptions) -> tuple[str, RawTable]:
-    """The query or the key names the forecaster; failing both, the file may, as an export does."""
+    """The forecaster's name and the file's table.
+
+    The query or the key names the forecaster; failing both, the file may, as an export does.
+    """
     caller, name = access.caller, options.forecaster
     if name is not None or caller.forecaster is not None:
         name = caller.acting_as(name)

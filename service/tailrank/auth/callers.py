@@ -22,22 +22,27 @@ SUBMITTERS: tuple[Role, ...] = (*ORGANISERS, "forecaster")
 
 @dataclass(frozen=True)
 class Caller:
-    """`competition` is None for an admin, who has them all, and for a visitor without a key, who has none."""
+    """Who is asking.
+
+    `competition` is None for an admin, who has them all, and for a visitor without a key, who has none.
+    """
 
     key_id: str
     role: Role
     competition: str | None = None
     forecaster: str | None = None
 
-    @property
-    def organises(self) -> bool:
-        return self.role in ORGANISERS
+    def organises(self, competition_id: str) -> bool:
+        return self.role in ORGANISERS and self.belongs_to(competition_id)
 
     def belongs_to(self, competition_id: str) -> bool:
         return self.role == "admin" or self.competition == competition_id
 
     def may_read(self, competition: Competition) -> bool:
         return competition.terms.public or self.belongs_to(competition.id)
+
+    def may_see_jobs_of(self, key_id: str) -> bool:
+        return key_id == self.key_id or self.role == "admin"
 
     def require(self, roles: tuple[Role, ...]) -> None:
         if self.role not in roles:
@@ -60,12 +65,12 @@ OPERATOR = Caller("environment", "admin")
 
 
 def hash_key(secret: str) -> str:
-    """Generated keys have 256 random bits, so they need no slow hash."""
+    """What is stored of a key. Generated keys have 256 random bits, so they need no slow hash."""
     return hashlib.sha256(secret.encode(errors="replace")).hexdigest()
 
 
 def authenticate(session: Session, settings: Settings, secret: str | None) -> Caller:
-    """A visitor if there is no key. Nothing is cached, so a revocation holds at once on every replica."""
+    """The holder of a key, or a visitor without one. Nothing is cached, so a revocation holds at once everywhere."""
     if secret is None:
         return VISITOR
     given = hash_key(secret)
@@ -84,13 +89,18 @@ def holder_of(key: keys.KeyRow | None) -> Caller:
     return Caller(key.id, cast(Role, key.role), key.competition, key.forecaster)
 
 
+def holder_of_id(session: Session, key_id: str) -> Caller:
+    """The caller that a key stands for now, for work that was asked for earlier."""
+    return OPERATOR if key_id == OPERATOR.key_id else holder_of(keys.find(session, key_id))
+
+
 def require_key(caller: Caller) -> None:
     if caller is VISITOR:
         raise Unauthorized("key_required", "Send a key, as the header 'Authorization: Bearer <key>'.")
 
 
 def enter(session: Session, caller: Caller, competition_id: str, roles: tuple[Role, ...] | None) -> Competition:
-    """For reading, or with `roles` for more. A private competition looks like none to an outsider."""
+    """The competition, if the caller may read it, or has one of `roles` in it. A private one looks like none."""
     competition = competitions.find(session, competition_id)
     if competition is not None and roles is None and caller.may_read(competition):
         return competition

@@ -10,10 +10,10 @@ from typing import Any, cast
 
 from tailrank.auth.callers import ORGANISERS, Caller, Role, hash_key
 from tailrank.competitions.model import competition as competitions
-from tailrank.competitions.model.terms import StrictModel
 from tailrank.core.errors import Notice, TailrankError, shown
 from tailrank.ingest.names import require_name
 from tailrank.ingest.times import parse_moment
+from tailrank.ingest.validation import StrictModel
 from tailrank.paging import decode_cursor, split_page
 from tailrank.refusals import Forbidden, NotFound
 from tailrank.settings import Limits
@@ -61,7 +61,7 @@ class KeyPage:
 
 
 def new_id() -> str:
-    """In the order of creation, so that a listing is."""
+    """A key's id. Ids sort in the order of creation, so that a listing does."""
     return f"{int(datetime.now(UTC).timestamp() * 1000):011x}{secrets.token_hex(4)}"
 
 
@@ -86,7 +86,7 @@ def issue(session: Session, caller: Caller, request: KeyRequest, limits: Limits,
 
 
 def issue_admin(session: Session) -> str:
-    """For the operator, who has the database itself."""
+    """A new admin key, for the operator, who has the database itself."""
     secret = secret_from(secrets.token_bytes(32))
     keys.insert(session, keys.KeyRow(new_id(), hash_key(secret), "admin", None, None, datetime.now(UTC)))
     return secret
@@ -94,7 +94,7 @@ def issue_admin(session: Session) -> str:
 
 @contextmanager
 def temporary_admin(database: Database) -> Iterator[str]:
-    """It also expires, in case the process is killed."""
+    """An admin key that is revoked on leaving. It also expires, in case the process is killed."""
     secret, key_id, now = secret_from(secrets.token_bytes(32)), new_id(), datetime.now(UTC)
     with database.writing() as session:
         keys.insert(session, keys.KeyRow(key_id, hash_key(secret), "admin", None, None, now, now + timedelta(hours=1)))
@@ -122,7 +122,7 @@ def list_keys(session: Session, caller: Caller, competition: str | None, cursor:
 def revoke(session: Session, caller: Caller, key_id: str) -> Key:
     caller.require(ORGANISERS)
     row = keys.find(session, key_id) if key_id.isalnum() else None
-    if row is None or not (caller.role == "admin" or row.competition == caller.competition):
+    if row is None or not caller.belongs_to(row.competition or ""):
         raise NotFound("unknown_key", f"There is no key {shown(key_id)} that this key may manage.")
     now = datetime.now(UTC)
     keys.revoke(session, key_id, now)

@@ -20,7 +20,7 @@ def issue(secret: str, caller: Caller, now: datetime) -> str:
 
 
 def holder(session: Session, settings: Settings, text: str) -> Caller | None:
-    """None once the pass has run out, or its key has expired or been revoked."""
+    """The caller behind a pass; None once it has run out, or its key has expired or been revoked."""
     now, parts = datetime.now(UTC), _PASS.fullmatch(text)
     if parts is None or int(parts["until"]) <= now.timestamp():
         return None

@@ -1,17 +1,18 @@
 """A file, scored and backtested by the service's own code. Importing this takes a second."""
 
+from dataclasses import replace
 from typing import Any
 
 import orjson
 from pydantic import ValidationError
 
-from tailrank.analyses.diagnostics import backtest_table
-from tailrank.analyses.score import read_sample, score_sample
+from tailrank.analyses.backtest import BacktestRequest, backtest
+from tailrank.analyses.score import ScoreRequest, score
 from tailrank.core.definition import Definition, Order
 from tailrank.core.errors import TailrankError
 from tailrank.ingest.files import FileOptions, read_file
 from tailrank.ingest.layout import Layout
-from tailrank.ingest.reader import TableReader
+from tailrank.serialising import to_json
 from tailrank.settings import Limits
 
 
@@ -28,14 +29,9 @@ def judge_file(content: bytes, definition: Definition, options: FileOptions, ord
     """The definition, and the answers of /v1/score and /v1/backtest without the single scores and the curves."""
     limits = Limits()
     table = read_file(content, Layout("data", definition.functional), options, limits)
-
-    def reader(*ignored: str) -> TableReader:
-        fresh = TableReader(table, limits)
-        fresh.ignore("forecaster", *ignored)
-        return fresh
-
-    tested = backtest_table(definition, reader(), order, points=0)
-    scored = score_sample(definition, read_sample(definition, reader("series", "time", "horizon"), order))
+    table = replace(table, columns={name: column for name, column in table.columns.items() if name != "forecaster"})
+    tested = backtest(BacktestRequest(**definition.spec(), data=table, order=order, points=0), limits)
+    scored = score(ScoreRequest(**definition.spec(), data=table, order=order), limits)
     answer = definition.spec() | {
         "n": scored.n,
         "mean_score": scored.mean_score,
@@ -43,5 +39,5 @@ def judge_file(content: bytes, definition: Definition, options: FileOptions, ord
         "results": tested.results,
         "warnings": list(dict.fromkeys([*tested.warnings, *scored.warnings])),
     }
-    document: dict[str, Any] = orjson.loads(orjson.dumps(answer, option=orjson.OPT_SERIALIZE_NUMPY))
+    document: dict[str, Any] = orjson.loads(to_json(answer))
     return document

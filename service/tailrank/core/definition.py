@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import chain
 from typing import Any, Literal, Self, get_args
 
@@ -29,7 +30,7 @@ _MOST_BLOCK_VALUES = 2**18
 
 @dataclass(frozen=True)
 class Definition:
-    """Build one with `parse`.
+    """A functional, a score and a sign convention. Build one with `parse`.
 
     `parse`, `spec`, `components`, `scores`, `mean_score`, `identification` and `estimate` are public.
     They take outcomes as the convention writes them, and check their input.
@@ -41,9 +42,14 @@ class Definition:
 
     @classmethod
     def parse(cls, functional: object, score: object = None, convention: str | None = None) -> Self:
-        """From the JSON forms, such as `Definition.parse({"type": "var", "level": 0.01}, "log", "pnl")`."""
+        """The definition of the JSON forms, such as `{"type": "var", "level": 0.01}, "log", "pnl"`."""
         built, signs = parsing.parse_functional(functional, convention)
         return cls(built, parsing.consistent_score(built, score), signs)
+
+    @cached_property
+    def on_own_axis(self) -> Self:
+        """The same definition, for outcomes that are on the forecast's axis already."""
+        return replace(self, convention=Convention.LOSS) if self.convention is Convention.BANK else self
 
     def with_score(self, score: object) -> Self:
         return replace(self, score=parsing.consistent_score(self.functional, score))
@@ -111,13 +117,6 @@ class Definition:
         for block in _blocks(forecast):
             self._evaluate_block(forecast[block], outcome[block], scores[block])
         return scores
-
-    def in_units(self, forecast: Floats, unit: Floats) -> Floats:
-        """Forecasts of outcome/unit, with a unit per row. A variance is divided by its square."""
-        if self.functional.is_list:
-            return forecast / unit[:, None]
-        with np.errstate(all="ignore"):
-            return np.column_stack([part.of(forecast) / unit**part.unit_power for part in self.functional.components])
 
     def check_forecasts(self, forecast: Floats, faults: RowFaults, order: Order = "enforce") -> list[Notice]:
         """Add the rows outside the domain to `faults`, and return warnings."""

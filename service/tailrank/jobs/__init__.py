@@ -1,1 +1,1 @@
-"""Analyses that are answered later. A job is a stored request, which a worker replays with a larger budget."""
+"""Analyses that are answered later, with a larger budget. A job is the stored call of one."""

@@ -1,25 +1,35 @@
-"""The life of a job: queued, then running under a lease, then succeeded or failed, and at last forgotten."""
+"""The record of each job: queued, running, succeeded or failed, and at last forgotten.
+
+A queue decides who runs a job and when, and hands it out again if that worker dies: Procrastinate on PostgreSQL
+(`worker.py`), and a stand-in on SQLite (`threads.py`).
+"""
 
 import logging
 import secrets
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from typing import ClassVar
+from typing import Any, ClassVar, Literal, cast
 
-from tailrank.auth.callers import OPERATOR, Caller, holder_of
+import orjson
+
+from tailrank.auth.callers import Caller
 from tailrank.competitions.service import Service
-from tailrank.core.errors import TailrankError, shown
-from tailrank.jobs import queue
+from tailrank.core.errors import Notice, TailrankError, shown
 from tailrank.refusals import Conflict, NotFound, Refusal, Unavailable
-from tailrank.store import jobs, keys
-from tailrank.store.jobs import JobRow, StoredRequest
+from tailrank.serialising import Problem, problem_json
+from tailrank.store import jobs, procrastinate
+from tailrank.store.jobs import Call, JobRow
 from tailrank.store.session import Session
 
 logger = logging.getLogger(__name__)
 
+Status = Literal["queued", "running", "succeeded", "failed"]
+
 # A job that exhausts the memory would otherwise kill one worker after another.
 MAX_ATTEMPTS = 3
+_WAITING: dict[str, Any] = {"status": "queued", "progress": 0.0, "started_at": None}
 
 
 class TooManyJobs(Refusal):
@@ -27,82 +37,119 @@ class TooManyJobs(Refusal):
     headers: ClassVar[Mapping[str, str]] = {"Retry-After": "5"}
 
 
-class JobBoard:
-    """`render` writes an error as the API would answer it. `arrival` is set when this process queues a job."""
+@dataclass(frozen=True)
+class Job:
+    """An analysis that is answered later.
 
-    def __init__(self, service: Service, render: Callable[[TailrankError], bytes]) -> None:
+    `result` is what the route would have answered, and `error` its refusal. `progress` runs from 0 to 1.
+    """
+
+    id: str
+    status: Status
+    progress: float
+    attempts: int
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+    expires_at: datetime
+    result: dict[str, Any] | None
+    error: Problem | None
+    warnings: list[Notice]
+
+
+class JobBoard:
+    """The jobs of a service. `arrival` is set when this process queues one."""
+
+    def __init__(self, service: Service) -> None:
+        self.service = service
         self.settings = service.settings
         self.database = service.database
-        self.render = render
         self.arrival = threading.Event()
 
-    def accept(self, caller: Caller, request: StoredRequest) -> JobRow:
+    def accept(self, caller: Caller, call: Call) -> Job:
         now = datetime.now(UTC)
-        job = JobRow(secrets.token_hex(16), caller.key_id, "queued", 0.0, 0, len(request.body), now, self._expiry(now))
+        job = JobRow(secrets.token_hex(16), caller.key_id, "queued", 0.0, 0, len(call.options), now, self._expiry(now))
         with self.database.writing() as session:
             session.lock(f"jobs of {caller.key_id}")
             self._check_room(session, job)
-            jobs.insert(session, job, request)
-            self._announce(session, job)
+            jobs.insert(session, job, call)
+            if not self.database.is_sqlite:
+                procrastinate.defer(session, job.id)
+            described = self._described(session, job)
         self.arrival.set()
-        return job
+        return described
 
-    def read(self, caller: Caller, job_id: str) -> JobRow:
-        """Another key's job looks like none, except to an admin."""
+    def read(self, caller: Caller, job_id: str) -> Job:
+        """The job. One that the caller may not see looks like none."""
         with self.database.reading() as session:
             job = jobs.find(session, job_id) if job_id.isalnum() else None
-        if job is None or not (job.key_id == caller.key_id or caller.role == "admin"):
-            detail = f"This key has no job {shown(job_id)}. Jobs are kept for {self.settings.job_hours:g} hours."
-            raise NotFound("unknown_job", detail)
-        return job
+            if job is None or not caller.may_see_jobs_of(job.key_id):
+                detail = f"This key has no job {shown(job_id)}. Jobs are kept for {self.settings.job_hours:g} hours."
+                raise NotFound("unknown_job", detail)
+            return self._described(session, job)
 
-    def cancel(self, caller: Caller, job_id: str) -> JobRow:
-        if (job := self.read(caller, job_id)).status not in jobs.OPEN:
-            return job
-        with self.database.writing() as session:
-            self._end(session, job.id, None, "failed", self.render(Conflict("cancelled", "The job was cancelled.")))
+    def cancel(self, caller: Caller, job_id: str) -> Job:
+        if self.read(caller, job_id).status in jobs.OPEN:
+            self.finish(job_id, None, Conflict("cancelled", "The job was cancelled."))
         return self.read(caller, job_id)
 
-    def claim(self, job_id: str) -> tuple[JobRow, StoredRequest] | None:
-        """None if it was cancelled, or another worker has it."""
+    def start(self, job_id: str) -> tuple[JobRow, Call] | None:
+        """The job's next attempt, which ends any earlier one; None if there is to be none."""
         with self.database.writing() as session:
-            job = jobs.claim(session, job_id, secrets.token_hex(8), datetime.now(UTC), self._lease_end())
-            return None if job is None else (job, jobs.request_of(session, job_id))
+            if (job := jobs.find(session, job_id)) is None:
+                return None
+            if job.attempts < MAX_ATTEMPTS:
+                begun = {"status": "running", "progress": 0, "started_at": datetime.now(UTC)}
+                if not jobs.update_open(session, job.id, job.attempts, attempts=job.attempts + 1, **begun):
+                    return None
+                return job._replace(attempts=job.attempts + 1), jobs.call_of(session, job.id)
+        detail = f"The job was started {job.attempts} times, and each worker died, or lost the database."
+        self.finish(job.id, None, Unavailable("worker_lost", detail))
+        return None
 
-    def renew(self, job: JobRow, progress: float) -> bool:
-        """False once the job is no longer this worker's."""
+    def report(self, job: JobRow, progress: float) -> bool:
+        """Record an attempt's progress. Returns whether its answer is still wanted."""
         with self.database.writing() as session:
-            return jobs.renew(session, job, progress, self._lease_end())
-
-    def finish(self, job: JobRow, status: str, answer: bytes) -> None:
-        with self.database.writing() as session:
-            self._end(session, job.id, job.lease, status, answer)
+            return jobs.update_open(session, job.id, job.attempts, progress=progress)
 
     def hand_back(self, job: JobRow) -> None:
-        """For a worker that is shutting down. It does not count as an attempt."""
+        """Undo an attempt, for a worker that is shutting down."""
         with self.database.writing() as session:
-            self._requeue(session, job, job.attempts - 1)
+            jobs.update_open(session, job.id, job.attempts, attempts=job.attempts - 1, leased_until=None, **_WAITING)
 
-    def sweep(self) -> None:
-        """Recover the jobs of dead workers, and forget old ones. Every process does it, so one survivor is enough."""
+    def finish(self, job_id: str, attempt: int | None, answer: bytes | TailrankError) -> None:
+        """End a job with a result's JSON or a refusal, unless a later attempt has begun."""
+        now, ending = datetime.now(UTC), {"status": "succeeded", "progress": 1}
+        if isinstance(answer, TailrankError):
+            answer, ending = problem_json(answer, answer.status), {"status": "failed"}
+        kept = {"answer": answer, "size": len(answer), "finished_at": now, "expires_at": self._expiry(now)}
+        with self.database.writing() as session:
+            if jobs.update_open(session, job_id, attempt, **ending, **kept):
+                jobs.forget_call(session, job_id)
+                logger.info("The job ended", extra={"fields": {"job": job_id, "status": ending["status"]}})
+
+    def forget_expired(self) -> None:
         now = datetime.now(UTC)
         with self.database.reading() as session:
-            if not (jobs.abandoned(session, now) or jobs.any_expired(session, now)):
+            if not jobs.any_expired(session, now):
                 return
         with self.database.writing() as session:
-            if not session.try_lock("sweeping jobs"):
-                return
-            for job in jobs.abandoned(session, now):
-                self._recover(session, job)
-            jobs.forget_expired(session, now)
+            if session.try_lock("forgetting jobs"):
+                jobs.forget_expired(session, now)
 
-    def _recover(self, session: Session, job: JobRow) -> None:
-        logger.warning("The job's worker fell silent", extra={"fields": {"job": job.id, "attempts": job.attempts}})
-        if job.attempts < MAX_ATTEMPTS:
-            self._requeue(session, job, job.attempts)
-            return
-        detail = f"The job was started {job.attempts} times, and each worker died, or lost the database."
-        self._end(session, job.id, job.lease, "failed", self.render(Unavailable("worker_lost", detail)))
+    def _described(self, session: Session, job: JobRow) -> Job:
+        """The job as its owner sees it. One whose worker has died is waiting again."""
+        on_postgres, silence, warnings = not self.database.is_sqlite, self.settings.job_lease, []
+        if on_postgres and job.status == "running" and not procrastinate.is_with_live_worker(session, job.id, silence):
+            job = job._replace(**_WAITING)
+        if on_postgres and job.status == "queued" and not procrastinate.live_workers(session, silence):
+            detail = "No worker is running. The job waits until the operator starts `tailrank worker`."
+            warnings.append(Notice("no_worker", detail))
+        # The stored JSON goes out as it is.
+        answer: Any = None if job.answer is None else orjson.Fragment(job.answer)
+        result, error = (answer, None) if job.status == "succeeded" else (None, answer)
+        times = job.created_at, job.started_at, job.finished_at, job.expires_at
+        return Job(job.id, cast(Status, job.status), job.progress, job.attempts, *times, result, error, warnings)
 
     def _check_room(self, session: Session, job: JobRow) -> None:
         count, size = jobs.usage(session, job.key_id, job.created_at)
@@ -116,26 +163,5 @@ class JobBoard:
             )
             raise TooManyJobs("too_many_jobs", detail)
 
-    def _requeue(self, session: Session, job: JobRow, attempts: int) -> None:
-        if jobs.requeue(session, job, attempts):
-            self._announce(session, job)
-
-    def _announce(self, session: Session, job: JobRow) -> None:
-        if not self.database.is_sqlite:
-            queue.defer(session, job.id)
-
-    def _end(self, session: Session, job_id: str, lease: str | None, status: str, answer: bytes) -> None:
-        now = datetime.now(UTC)
-        if jobs.finish(session, job_id, lease, status, answer, now, self._expiry(now)):
-            logger.info("The job ended", extra={"fields": {"job": job_id, "status": status}})
-
-    def _lease_end(self) -> datetime:
-        return datetime.now(UTC) + timedelta(seconds=self.settings.job_lease)
-
     def _expiry(self, now: datetime) -> datetime:
         return now + timedelta(hours=self.settings.job_hours)
-
-
-def owner(session: Session, key_id: str) -> Caller:
-    """A job runs with the rights that its key has then."""
-    return OPERATOR if key_id == OPERATOR.key_id else holder_of(keys.find(session, key_id))

@@ -1,85 +1,93 @@
-"""Runs one job: a thread computes, while the calling thread renews the lease and reports the progress."""
+"""Runs one attempt at a job, in the thread that its queue gave it."""
 
 import logging
-import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from typing import Any
 
 from tailrank import logs
+from tailrank.analyses.named import ANALYSES, options_of
+from tailrank.auth.callers import enter, holder_of_id
+from tailrank.competitions.reading.views import open_view
+from tailrank.competitions.service import Service
 from tailrank.core.errors import TailrankError
-from tailrank.core.work import Meter
+from tailrank.core.work import Meter, metered
+from tailrank.ingest.documents import parse_json
+from tailrank.ingest.validation import validate
 from tailrank.jobs.board import JobBoard
 from tailrank.refusals import Refusal, Unavailable
-from tailrank.store.jobs import JobRow, StoredRequest
+from tailrank.serialising import to_json
+from tailrank.store.jobs import Call, JobRow
 
 logger = logging.getLogger(__name__)
 
-Replay = Callable[[StoredRequest, str, Meter], tuple[int, bytes]]
-"""Answers a request for the key with that id: a status and a JSON body."""
-
 _SECONDS_BETWEEN_REPORTS = 0.5
+_REMEDY = "Ask for less, or raise TAILRANK_JOB_WORK_BUDGET."
 
 
-class Stopped(Exception):
+class HandedBack(Exception):
+    """The worker is shutting down, so the queue must give the job to another."""
+
+
+class _Unwanted(Exception):
     """Unwinds an analysis whose answer nobody waits for."""
 
 
-class Failure(Refusal):
+class _Failure(Refusal):
     status = 500
 
 
-class _Computation(threading.Thread):
-    def __init__(self, runner: "Runner", job: JobRow, request: StoredRequest) -> None:
-        super().__init__(name=f"job {job.id}", daemon=True)
-        self._runner, self._job, self._request = runner, job, request
-        self.progress = 0.0
-        self.wanted = True
-        self.answer: tuple[int, bytes] | None = None
+def run(board: JobBoard, job_id: str, shutting_down: Callable[[], bool]) -> None:
+    """Compute a job and store its answer. After `HandedBack` or `Unavailable`, the queue is to try again."""
+    if (started := board.start(job_id)) is None:
+        return
+    job, call = started
+    logs.request_id.set(job.id)
+    logger.info("The job started", extra={"fields": {"job": job.id, "key_id": job.key_id, "analysis": call.analysis}})
+    report = _reporter(board, job, shutting_down)
+    try:
+        with metered(Meter(board.settings.job_work_budget, _REMEDY, report, on_charge=lambda _: report(0))):
+            answer: bytes | TailrankError = to_json(_result(board.service, job.key_id, call))
+    except _Unwanted:
+        return
+    except (HandedBack, Unavailable):
+        raise
+    except TailrankError as refusal:
+        answer = refusal
+    except Exception:
+        logger.exception("The job failed")
+        answer = _Failure("internal_error", "The worker failed; its log has the cause.")
+    board.finish(job.id, job.attempts, answer)
 
-    def run(self) -> None:
-        logs.request_id.set(self._job.id)
-        board, remedy = self._runner.board, "Ask for less, or raise TAILRANK_JOB_WORK_BUDGET."
-        meter = Meter(board.settings.job_work_budget, remedy, self._report, on_charge=lambda _: self._report(0))
-        try:
-            self.answer = self._runner.replay(self._request, self._job.key_id, meter)
-        except Stopped:
-            pass
-        except Exception:
-            logger.exception("The job failed")
-            error: TailrankError = Failure("internal_error", "The worker failed; its log has the cause.")
-            self.answer = error.status, board.render(error)
 
-    def _report(self, share: float) -> None:
-        if not self.wanted:
-            raise Stopped
+def _result(service: Service, key_id: str, call: Call) -> Any:
+    """The analysis's result, with the rights that the key has now."""
+    analysis = ANALYSES[call.analysis]
+    with service.database.reading() as session:
+        caller = holder_of_id(session, key_id)
+        competition = None if call.competition is None else enter(session, caller, call.competition, None)
+    options = validate(options_of(analysis), parse_json(call.options, service.settings))
+    if competition is None:
+        return analysis(options, service.settings)
+    return analysis(open_view(service, competition, caller, options), options)
+
+
+def _reporter(board: JobBoard, job: JobRow, shutting_down: Callable[[], bool]) -> Callable[[float], None]:
+    """What an analysis calls at each step: it records the progress, and stops the analysis when it should end."""
+    progress, due = 0.0, time.monotonic() + _SECONDS_BETWEEN_REPORTS
+
+    def report(share: float) -> None:
+        nonlocal progress, due
+        if shutting_down():
+            board.hand_back(job)
+            raise HandedBack
         # An analysis of several stages counts each from 0, and only a finished job shows 1.
-        self.progress = max(self.progress, min(share, 0.99))
-
-
-@dataclass(frozen=True)
-class Runner:
-    board: JobBoard
-    replay: Replay
-
-    def run(self, job_id: str, shutting_down: Callable[[], bool]) -> None:
-        """If the database fails on the way, the lease runs out and the job is queued again."""
-        if (claimed := self.board.claim(job_id)) is None:
-            return
-        job, computation = claimed[0], _Computation(self, *claimed)
-        logger.info("The job started", extra={"fields": {"job": job.id, "key_id": job.key_id, "path": claimed[1].path}})
-        computation.start()
-        pause = min(_SECONDS_BETWEEN_REPORTS, self.board.settings.job_lease / 4)
-        while True:
-            computation.join(pause)
-            if not computation.is_alive():
-                break
-            if shutting_down():
-                computation.wanted = False
-                self.board.hand_back(job)
-                return
+        progress = max(progress, min(share, 0.99))
+        if time.monotonic() >= due:
             with suppress(Unavailable):
-                computation.wanted = computation.wanted and self.board.renew(job, computation.progress)
-        if computation.answer is not None and computation.answer[0] != Unavailable.status:
-            status, body = computation.answer
-            self.board.finish(job, "succeeded" if status == 200 else "failed", body)
+                if not board.report(job, progress):
+                    raise _Unwanted
+            due = time.monotonic() + _SECONDS_BETWEEN_REPORTS
+
+    return report

@@ -8,6 +8,7 @@ from operator import itemgetter
 import numpy as np
 import orjson
 
+from tailrank.competitions.model.alignment import Alignment
 from tailrank.competitions.writing import ledger
 from tailrank.core.arrays import Floats, Ints, Mask
 from tailrank.core.definition import Definition
@@ -27,7 +28,7 @@ _NUMBER_FIELDS = ("value1", "value2", "value3")
 
 
 class RowCheck:
-    """Of one competition. The checks run as the contents are read."""
+    """The checks of one competition's rows, which run as the contents are read."""
 
     def __init__(self, snapshot: Snapshot, competition: int, log: Log, findings: Findings) -> None:
         self._snapshot, self._log, self._findings = snapshot, log, findings
@@ -40,9 +41,7 @@ class RowCheck:
             number: (_text(name), self._series[series], horizon if type(horizon) is int else NEVER)
             for number, name, series, horizon in streams
         }
-        scale = log.terms.series_scale or {}
-        self._stream_ids = np.array(list(self._labels), dtype=np.int64)
-        self._units = np.array([scale.get(series, 1.0) for _, series, _ in self._labels.values()]) if scale else None
+        self._series_of_stream = {stream: series for stream, (_, series, _) in self._labels.items()}
         self._unused_streams = set(self._labels)
         self._unused_series = set(self._series) - {stream[2] for stream in streams}
         self._withdrawals = np.array([*sorted(log.withdrawals.items()), (2**63 - 1, NEVER)], dtype=np.int64).T.copy()
@@ -60,7 +59,7 @@ class RowCheck:
             yield revision, ledger.outcome_content(self._series, series, times, values)
 
     def check_names(self) -> None:
-        """After the contents. A name is only ever stored together with a row."""
+        """Report names without a row, once the contents have been read. No write stores one."""
         for stream in self._unused_streams:
             self._findings.add(None, f"The forecaster {shown(self._labels[stream][0])} has a stream without forecasts.")
         for series in self._unused_series:
@@ -76,8 +75,8 @@ class RowCheck:
         malformed = (rows["malformed"] > 0) | stray
         sound = self._check_rows(rows, malformed, np.minimum(rows["successor"], withdrawn))
 
-        units = None if self._units is None else self._units[np.searchsorted(self._stream_ids, rows["stream"])]
-        wrong, expected = wrong_scores(definition, counts, numbers, sound, rows["outcome"], units, rows["score"])
+        alignment = Alignment.of(definition, self._log.terms, rows["stream"], self._series_of_stream)
+        wrong, expected = wrong_scores(alignment, counts, numbers, sound, rows["outcome"], rows["score"])
         self.scores += int(np.count_nonzero(~np.isnan(rows["score"])))
 
         def describe(row: int) -> str:
@@ -170,7 +169,7 @@ def _values(definition: Definition, rows: Rows) -> tuple[Ints, Floats, Mask]:
 
 
 def _numbers_in(text: str | None) -> list[float]:
-    """Empty unless it is a list of numbers."""
+    """The numbers of a stored list; none if it is anything else."""
     try:
         found = orjson.loads(text or "")
     except orjson.JSONDecodeError:

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from tailrank.competitions.model import alignment as scoring
+from tailrank.competitions.model.alignment import Aligned, Alignment
 from tailrank.core.arrays import Floats, Ints, Mask
-from tailrank.core.definition import Definition
 from tailrank.core.joins import distinct
 
 _TOLERANCE = 1e-10
@@ -12,12 +11,11 @@ _NUDGES = ((1.001, 1.0), (0.999, 1.0), (1.0, 1.001), (1.0, 0.999))
 
 
 def wrong_scores(
-    definition: Definition,
+    alignment: Alignment,
     counts: Ints,
     numbers: Floats,
     chosen: Mask,
     outcomes: Floats,
-    units: Floats | None,
     stored: Floats,
 ) -> tuple[Mask, Floats]:
     """Which of the `chosen` rows have a wrong score, and the right ones. Each row has `counts` of the `numbers`."""
@@ -28,19 +26,24 @@ def wrong_scores(
         for width in distinct(counts[chosen]).tolist():
             rows = np.flatnonzero(chosen & (counts == width))
             values = numbers[starts[rows, None] + np.arange(width)]
-            scaled = scoring.in_units(definition, values, outcomes[rows], None if units is None else units[rows])
-            expected[rows] = scoring.score(definition, *scaled, None)
-            wrong[rows] = _differ(definition, *scaled, stored[rows], expected[rows])
+            aligned = alignment.take(rows).both(values, outcomes[rows])
+            expected[rows] = aligned.scores()
+            wrong[rows] = _differ(aligned, stored[rows], expected[rows])
     return wrong, expected
 
 
-def _differ(definition: Definition, values: Floats, outcomes: Floats, stored: Floats, expected: Floats) -> Mask:
-    """A score near zero may be the difference of large terms. The scores of nearby values show how large they are."""
+def _differ(aligned: Aligned, stored: Floats, expected: Floats) -> Mask:
+    """Which stored scores differ by more than rounding.
+
+    A score near zero may be the difference of large terms. The scores of nearby values show how large they are.
+    """
     wrong: Mask = (stored != expected) & ~(np.isnan(stored) & np.isnan(expected))
     if wrong.any():
         size = np.abs(expected[wrong])
         for of_values, of_outcomes in _NUDGES:
-            nearby = scoring.score(definition, values[wrong] * of_values, outcomes[wrong] * of_outcomes, None)
+            nearby = Aligned(
+                aligned.definition, aligned.forecast[wrong] * of_values, aligned.outcome[wrong] * of_outcomes
+            ).scores()
             size = np.maximum(size, np.where(np.isfinite(nearby), np.abs(nearby), 0.0))
         wrong[wrong.copy()] = ~(np.abs(stored[wrong] - expected[wrong]) <= _TOLERANCE * size)
     return wrong

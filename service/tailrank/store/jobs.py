@@ -1,18 +1,18 @@
-"""Jobs: what was asked, how far it is, and the answer. Whoever holds a job's lease may change it."""
+"""Jobs: what was asked, how far it is, and the answer."""
 
 from datetime import datetime
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
-from tailrank.store.schema import job_requests, jobs
+from tailrank.store.schema import job_calls, jobs
 from tailrank.store.session import Session
 
 OPEN = ("queued", "running")
 
 
 class JobRow(NamedTuple):
-    """`size` is the bytes of the body while the job is open, and then of the answer."""
+    """A job. `size` is the bytes of its options while it is open, and then of its answer."""
 
     id: str
     key_id: str
@@ -24,22 +24,21 @@ class JobRow(NamedTuple):
     expires_at: datetime
     started_at: datetime | None = None
     finished_at: datetime | None = None
-    lease: str | None = None
     leased_until: datetime | None = None
     answer: bytes | None = None
 
 
-class StoredRequest(NamedTuple):
-    method: str
-    path: str
-    query: str
-    media_type: str
-    body: bytes
+class Call(NamedTuple):
+    """What a job computes. `options` is the JSON of the analysis's query or request."""
+
+    analysis: str
+    competition: str | None
+    options: bytes
 
 
-def insert(session: Session, row: JobRow, request: StoredRequest) -> None:
+def insert(session: Session, row: JobRow, call: Call) -> None:
     session.execute(sa.insert(jobs), **row._asdict())
-    session.execute(sa.insert(job_requests), job=row.id, **request._asdict())
+    session.execute(sa.insert(job_calls), job=row.id, **call._asdict())
 
 
 def find(session: Session, job_id: str) -> JobRow | None:
@@ -47,8 +46,8 @@ def find(session: Session, job_id: str) -> JobRow | None:
     return None if row is None else JobRow(*row)
 
 
-def request_of(session: Session, job_id: str) -> StoredRequest:
-    return StoredRequest(*session.execute(sa.select(job_requests).where(job_requests.c.job == job_id)).one()[1:])
+def call_of(session: Session, job_id: str) -> Call:
+    return Call(*session.execute(sa.select(job_calls).where(job_calls.c.job == job_id)).one()[1:])
 
 
 def usage(session: Session, key_id: str, now: datetime) -> tuple[int, int]:
@@ -68,40 +67,22 @@ def count_by_status(session: Session) -> dict[str, int]:
     return {row[0]: row[1] for row in counts}
 
 
-def claim(session: Session, job_id: str, lease: str, now: datetime, until: datetime) -> JobRow | None:
-    """None if it is no longer queued."""
-    changes = {"status": "running", "attempts": jobs.c.attempts + 1, "lease": lease, "leased_until": until}
-    claimed = _update(session, job_id, jobs.c.status == "queued", started_at=now, **changes)
-    return find(session, job_id) if claimed else None
+def update_open(session: Session, job_id: str, attempt: int | None, **changes: Any) -> bool:
+    """Change a job that is still open, and still at that attempt if one is given. Returns whether it was."""
+    current = [] if attempt is None else [jobs.c.attempts == attempt]
+    update = sa.update(jobs).where(jobs.c.id == job_id, jobs.c.status.in_(OPEN), *current)
+    return session.execute(update.values(**changes)).rowcount == 1
 
 
-def renew(session: Session, job: JobRow, progress: float, until: datetime) -> bool:
-    return _update(session, job.id, jobs.c.lease == job.lease, progress=progress, leased_until=until)
+def forget_call(session: Session, job_id: str) -> None:
+    session.execute(sa.delete(job_calls).where(job_calls.c.job == job_id))
 
 
-def requeue(session: Session, job: JobRow, attempts: int) -> bool:
-    cleared = dict.fromkeys(("lease", "leased_until", "started_at"))
-    return _update(
-        session, job.id, jobs.c.lease == job.lease, status="queued", progress=0, attempts=attempts, **cleared
-    )
-
-
-def finish(
-    session: Session, job_id: str, lease: str | None, status: str, answer: bytes, now: datetime, expires_at: datetime
-) -> bool:
-    """Without a lease it ends any open job, whoever is running it."""
-    condition = jobs.c.status.in_(OPEN) if lease is None else jobs.c.lease == lease
-    changes = {"answer": answer, "size": len(answer), "finished_at": now, "expires_at": expires_at, "lease": None}
-    progress = 1 if status == "succeeded" else jobs.c.progress
-    finished = _update(session, job_id, condition, status=status, progress=progress, leased_until=None, **changes)
-    if finished:
-        session.execute(sa.delete(job_requests).where(job_requests.c.job == job_id))
-    return finished
-
-
-def abandoned(session: Session, now: datetime) -> list[JobRow]:
-    query = sa.select(jobs).where(jobs.c.status == "running", jobs.c.leased_until < now)
-    return [JobRow(*row) for row in session.execute(query)]
+def oldest_unleased(session: Session, now: datetime) -> str | None:
+    """The id of the open job that has waited longest for one of SQLite's threads."""
+    free = sa.or_(jobs.c.leased_until.is_(None), jobs.c.leased_until < now)
+    query = sa.select(jobs.c.id).where(jobs.c.status.in_(OPEN), free).order_by(jobs.c.created_at).limit(1)
+    return session.execute(query).scalar()
 
 
 def any_expired(session: Session, now: datetime) -> bool:
@@ -114,7 +95,3 @@ def forget_expired(session: Session, now: datetime) -> None:
 
 def _expired(now: datetime) -> sa.ColumnElement[bool]:
     return (jobs.c.expires_at < now) & (jobs.c.status != "running")
-
-
-def _update(session: Session, job_id: str, condition: sa.ColumnElement[bool], **changes: Any) -> bool:
-    return session.execute(sa.update(jobs).where(jobs.c.id == job_id, condition).values(**changes)).rowcount == 1

@@ -3,13 +3,16 @@
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 from tailrank.core.errors import TailrankError
 from tailrank.refusals import Unavailable
 from tailrank.store.session import Session
 
-WORKER_SILENCE = 30.0
-"""Seconds without a heartbeat, after which Procrastinate takes a worker for dead."""
+QUEUE = "tailrank"
+TASK = "tailrank.run_job"
+
+_ALIVE = "last_heartbeat > now() - make_interval(secs => %s)"
 
 
 def is_current(session: Session) -> bool:
@@ -17,7 +20,7 @@ def is_current(session: Session) -> bool:
 
 
 def upgrade(session: Session) -> None:
-    """Within the migration's transaction and lock."""
+    """Apply Procrastinate's pending migrations, within our own migration's transaction and lock."""
     applied = _applied(session)
     if unknown := applied - set(_migrations()):
         detail = (
@@ -33,9 +36,39 @@ def upgrade(session: Session) -> None:
     session.driver.execute("INSERT INTO procrastinate_migrations SELECT unnest(%s::text[])", [pending])
 
 
-def live_workers(session: Session) -> int:
-    query = "SELECT count(*) FROM procrastinate_workers WHERE last_heartbeat > now() - make_interval(secs => %s)"
-    return int(session.driver.execute(query, [WORKER_SILENCE]).fetchone()[0])
+def defer(session: Session, job_id: str) -> None:
+    """Queue a job in the session's transaction, so that it and its entry are stored together or not at all."""
+    _producer().configure_task(TASK, queue=QUEUE, connection=session.driver).defer(job_id=job_id)
+
+
+def live_workers(session: Session, silence: float) -> int:
+    """The number of workers with a heartbeat in the last `silence` seconds."""
+    return int(
+        session.driver.execute(f"SELECT count(*) FROM procrastinate_workers WHERE {_ALIVE}", [silence]).fetchone()[0]
+    )
+
+
+def is_with_live_worker(session: Session, job_id: str, silence: float) -> bool:
+    query = (
+        "SELECT 1 FROM procrastinate_jobs JOIN procrastinate_workers AS worker ON worker.id = worker_id "
+        f"WHERE status = 'doing' AND args ->> 'job_id' = %s AND {_ALIVE}"
+    )
+    return session.driver.execute(query, [job_id, silence]).fetchone() is not None
+
+
+def jobs_without_entry(session: Session) -> list[str]:
+    query = (
+        "SELECT id FROM jobs WHERE status IN ('queued', 'running') "
+        "EXCEPT SELECT args ->> 'job_id' FROM procrastinate_jobs WHERE status IN ('todo', 'doing')"
+    )
+    return [job_id for (job_id,) in session.driver.execute(query)]
+
+
+@cache
+def _producer() -> Any:
+    import procrastinate
+
+    return procrastinate.App(connector=procrastinate.SyncPsycopgConnector())
 
 
 def _applied(session: Session) -> set[str]:

@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 
 class Moment(sa.TypeDecorator[datetime]):
-    """Always UTC. SQLite would drop an offset without converting."""
+    """A timestamp that is always UTC. SQLite would drop an offset without converting."""
 
     impl = sa.DateTime(timezone=True)
     cache_ok = True
@@ -147,19 +147,16 @@ jobs = sa.Table(
     sa.Column("expires_at", Moment, nullable=False, index=True),
     sa.Column("started_at", Moment),
     sa.Column("finished_at", Moment),
-    sa.Column("lease", sa.Text),
     sa.Column("leased_until", Moment),
     sa.Column("answer", sa.LargeBinary),
 )
 
-# Apart, since SQLite would write a large body again with each report of progress.
-job_requests = sa.Table(
-    "job_requests",
+# Apart, since SQLite would write large options again with each report of progress.
+job_calls = sa.Table(
+    "job_calls",
     metadata,
     sa.Column("job", sa.Text, sa.ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True),
-    sa.Column("method", sa.Text, nullable=False),
-    sa.Column("path", sa.Text, nullable=False),
-    sa.Column("query", sa.Text, nullable=False),
-    sa.Column("media_type", sa.Text, nullable=False),
-    sa.Column("body", sa.LargeBinary, nullable=False),
+    sa.Column("analysis", sa.Text, nullable=False),
+    sa.Column("competition", sa.Text),
+    sa.Column("options", sa.LargeBinary, nullable=False),
 )

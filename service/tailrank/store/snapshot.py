@@ -16,7 +16,7 @@ from tailrank.store.session import Session
 
 Batch = list[tuple[Any, ...]]
 
-RECORD = tuple(table for table in schema.metadata.sorted_tables if table not in (schema.jobs, schema.job_requests))
+RECORD = tuple(table for table in schema.metadata.sorted_tables if table not in (schema.jobs, schema.job_calls))
 """The tables that last, each after those that it refers to."""
 
 # Stale statistics must not turn a lookup per row into a scan per row. A pause between batches is no idle client.
@@ -29,7 +29,7 @@ _CHARACTERS_PER_BATCH = 2**24
 
 
 class Snapshot:
-    """It holds up no write, and sees none that commits after its first query."""
+    """The database at one instant. It holds up no write, and sees none that commits after its first query."""
 
     def __init__(self, session: Session, *, is_sqlite: bool) -> None:
         self.is_sqlite = is_sqlite
@@ -37,7 +37,7 @@ class Snapshot:
         self._cursors = itertools.count()
 
     def batches(self, query: str, size: int = 2000, among: Sequence[int] = (), **parameters: Any) -> Iterator[Batch]:
-        """Of a query with `:name` parameters and perhaps `{among}`, as in `Session.select_among`."""
+        """The rows of a query with `:name` parameters and perhaps `{among}`, as in `Session.select_among`."""
         if self.is_sqlite:
             bind, cursor = sqlite.bind_among, self._driver.cursor()
         else:
@@ -56,7 +56,7 @@ class Snapshot:
         return int(max(1, min(most, _CHARACTERS_PER_BATCH // (longest or 1))))
 
     def table(self, table: sa.Table) -> Iterator[Batch]:
-        """In the order of its key, and with moments as datetimes."""
+        """A table's rows in the order of its key, with moments as datetimes."""
         size = 2000
         if table is schema.forecasts:
             size = self.rows_that_fit("SELECT max(length(value_list)) FROM forecasts", size)
@@ -67,7 +67,10 @@ class Snapshot:
 
 @contextmanager
 def snapshot_of(database: Database, *, any_text: bool = False) -> Iterator[Snapshot]:
-    """With `any_text`, bytes that are not UTF-8 read as U+FFFD instead of failing. Only SQLite can hold them."""
+    """A snapshot of the database.
+
+    With `any_text`, bytes that are not UTF-8 read as U+FFFD instead of failing. Only SQLite can hold them.
+    """
     with database.reading() as session:
         if database.is_sqlite and any_text:
             session.driver.text_factory = lambda raw: raw.decode(errors="replace")
@@ -81,20 +84,20 @@ def snapshot_of(database: Database, *, any_text: bool = False) -> Iterator[Snaps
 
 
 def moment_of(stored: str | datetime) -> datetime:
-    """SQLite keeps a moment as text, in UTC."""
+    """A stored moment as a datetime. SQLite keeps a moment as text, in UTC."""
     if isinstance(stored, datetime):
         return stored.astimezone(UTC)
     return datetime.fromisoformat(f"{stored}+00:00")
 
 
 def copy_pages(database: Database, path: Path) -> None:
-    """SQLite to SQLite, whatever its schema. In one step, since a write between two would start it over."""
+    """Copy a SQLite database, whatever its schema. In one step, since a write between two would start it over."""
     with database.reading() as session, closing(sqlite3.connect(path)) as target:
         session.driver.backup(target)
 
 
 def load(database: Database, session: Session, table: sa.Table, batches: Iterable[Batch]) -> None:
-    """Whole rows, with their own numbers. The numbers that the database gives next come after those."""
+    """Insert whole rows, with their own numbers. The numbers that the database gives next come after those."""
     names = ", ".join(table.c.keys())
     if database.is_sqlite:
         insert = f"INSERT INTO {table.name} ({names}) VALUES ({', '.join('?' * len(table.c))})"
@@ -112,7 +115,7 @@ def load(database: Database, session: Session, table: sa.Table, batches: Iterabl
 
 
 def lock_record(session: Session) -> None:
-    """On PostgreSQL, against every other writer until the transaction ends."""
+    """Lock PostgreSQL's tables against every other writer until the transaction ends."""
     session.driver.execute(f"LOCK TABLE {', '.join(table.name for table in RECORD)} IN EXCLUSIVE MODE")
 
 

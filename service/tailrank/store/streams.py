@@ -11,7 +11,7 @@ from tailrank.store import schema
 from tailrank.store.session import Session
 
 
-class Stream(NamedTuple):
+class StreamRow(NamedTuple):
     id: int
     series: int
     forecaster: str
@@ -19,7 +19,7 @@ class Stream(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Streams:
+class StreamIndex:
     """Streams in the order of their ids, to look up what a stored row belongs to."""
 
     ids: Ints
@@ -27,7 +27,7 @@ class Streams:
     horizons: Ints
 
     @classmethod
-    def of(cls, streams: Iterable[Stream]) -> "Streams":
+    def of(cls, streams: Iterable[StreamRow]) -> "StreamIndex":
         rows = sorted((stream.id, stream.series, stream.horizon) for stream in streams)
         return cls(*np.array(rows, dtype=np.int64).reshape(-1, 3).T)
 
@@ -45,24 +45,24 @@ def find_series(session: Session, competition: int, names: Sequence[str] | None 
 
 
 def add_series(session: Session, competition: int, names: Sequence[str]) -> dict[str, int]:
-    """Under the competition's lock."""
+    """The ids of new series, added under the competition's lock."""
     columns = {"competition": np.full(len(names), competition), "name": np.array(names, dtype=object)}
     session.insert_columns(schema.series, columns)
     return find_series(session, competition, names)
 
 
-def find_streams(session: Session, series: Sequence[int], forecaster: str | None = None) -> list[Stream]:
+def find_streams(session: Session, series: Sequence[int], forecaster: str | None = None) -> list[StreamRow]:
     query = "SELECT id, series, forecaster, horizon FROM streams WHERE series {among}"
     if forecaster is not None:
         query += " AND forecaster = :forecaster"
-    return list(map(Stream._make, session.select_among(query, series, forecaster=forecaster)))
+    return list(map(StreamRow._make, session.select_among(query, series, forecaster=forecaster)))
 
 
-def ensure_streams(session: Session, forecaster: str, lanes: Sequence[tuple[int, int]]) -> list[Stream]:
+def ensure_streams(session: Session, forecaster: str, lanes: Sequence[tuple[int, int]]) -> list[StreamRow]:
     """A stream for each pair of series and horizon, under the competition's lock."""
     series = sorted({lane[0] for lane in lanes})
 
-    def known() -> dict[tuple[int, int], Stream]:
+    def known() -> dict[tuple[int, int], StreamRow]:
         return {(stream.series, stream.horizon): stream for stream in find_streams(session, series, forecaster)}
 
     streams = known()

@@ -18,7 +18,7 @@ def path_of(request: Request) -> str:
 
 @dataclass(frozen=True)
 class Links:
-    """To one competition's pages, keeping the present filters. A keyword sets a parameter, or with None drops it."""
+    """Links to one competition's pages, with the present filters. A keyword sets a parameter, or with None drops it."""
 
     base: str
     filters: list[tuple[str, str]]

@@ -61,7 +61,7 @@ def asset(name: str) -> Asset:
 
 @cache
 def report_policy() -> str:
-    """The report carries this itself, so that it holds for a saved file too."""
+    """The report's content security policy. It carries this itself, so that it holds for a saved file too."""
     scripts = f"{asset(PLOTLY).policy_source} {asset(SCRIPT).policy_source}"
     return (
         f"default-src 'none'; script-src {scripts}; style-src {asset(STYLES).policy_source} {_EMPTY_STYLE}; "
@@ -71,7 +71,10 @@ def report_policy() -> str:
 
 @cache
 def map_style_ids() -> list[str]:
-    """Plotly injects a style sheet for maps, against the policy, unless an element already has that sheet's id."""
+    """The ids of Plotly's style sheets for maps.
+
+    Plotly injects a style sheet for maps, against the policy, unless an element already has that sheet's id.
+    """
     return re.findall(r'getElementById\("([0-9a-f]{64})"\)', asset(PLOTLY).text)
 
 

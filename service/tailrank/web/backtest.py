@@ -1,11 +1,12 @@
 """All that is shown about one forecaster on one series at one horizon."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 from tailrank.analyses.basel import basel
 from tailrank.analyses.diagnostics import diagnostics
-from tailrank.analyses.monitor import monitor
+from tailrank.analyses.monitor import MonitorQuery, monitor
+from tailrank.analyses.series_pages import SeriesQuery
 from tailrank.competitions.reading.views import View
 from tailrank.core.backtests.basel import WINDOW, DeskBacktest, var_levels
 from tailrank.core.backtests.diagnosis import SeriesBacktest
@@ -36,7 +37,10 @@ class Answer:
 
 @dataclass(frozen=True, kw_only=True)
 class Backtest:
-    """`unit` is the series' scale, in which all but the outcome chart and its exceptions are given."""
+    """What is shown of one stream.
+
+    `unit` is the series' scale, in which all but the outcome chart and its exceptions are given.
+    """
 
     forecaster: str
     result: SeriesBacktest
@@ -53,17 +57,17 @@ class Backtest:
 
 
 def backtest(selected: View, forecaster: str, series: str, horizon: int) -> Backtest:
-    """The forecaster has forecasts for this series and horizon in the selection."""
-    view = replace(selected, scope=replace(selected.scope, series=(series,), horizon=horizon))
+    """What is shown of a stream that has forecasts in the selection."""
+    view = selected.rescoped(series=(series,), horizon=horizon)
     return remembered(view, ("backtest", forecaster), partial(_backtest, view, forecaster, series))
 
 
 def _backtest(view: View, forecaster: str, series: str) -> Backtest:
-    functional, times, track = view.definition.functional, view.competition.time_type, view.track(forecaster)
-    (result,) = diagnostics(view, forecaster, points=_CURVE_POINTS).results
-    watch = monitor(view, forecaster, points=_CURVE_POINTS).results[0] if bets(functional) else None
-    desk = basel(view, forecaster, points=MOST_POINTS).results[0] if var_levels(functional) else None
-    outcomes, exceptions = outcome_chart(view, track)
+    functional, times = view.definition.functional, view.competition.time_type
+    (result,) = diagnostics(view, SeriesQuery.whole(forecaster, _CURVE_POINTS)).results
+    watch = monitor(view, MonitorQuery.whole(forecaster, _CURVE_POINTS)).results[0] if bets(functional) else None
+    desk = basel(view, SeriesQuery.whole(forecaster, MOST_POINTS)).results[0] if var_levels(functional) else None
+    outcomes, exceptions = outcome_chart(view, forecaster)
     calibration: list[Chart] = []
     if result.calibration:
         calibration += backtest_charts.calibration_charts(functional, result.calibration, times)
@@ -74,7 +78,7 @@ def _backtest(view: View, forecaster: str, series: str) -> Backtest:
     return Backtest(
         forecaster=forecaster,
         result=result,
-        pending=len(track) - result.n,
+        pending=len(view.forecasts_of(forecaster)) - result.n,
         unit=(view.competition.terms.series_scale or {}).get(series),
         tests=_answers(result),
         outcomes=outcomes,
@@ -88,7 +92,7 @@ def _backtest(view: View, forecaster: str, series: str) -> Backtest:
 
 
 def _answers(result: SeriesBacktest) -> list[Answer]:
-    """The primary tests first."""
+    """What each test says, the primary ones first."""
     owners = [(None, result.tests), *((name, part.tests) for name, part in result.components.items())]
     rows = []
     for component, tests in owners:

@@ -27,7 +27,7 @@ _GUIDE = Pen(GREY, "4,4", 1.2)
 
 
 def calibration_charts(functional: Functional, running: RunningCalibration, times: TimeType) -> Iterator[Chart]:
-    """Rates and amounts have different units, so each gets a chart."""
+    """The running calibration: a chart for rates and one for amounts, whose units differ."""
     rates = [part.name for part in functional.components_of(Threshold)]
     amounts = [name for name in functional.names if name not in rates]
     for names, subject, y_title, meaning, axis in (
@@ -46,7 +46,7 @@ def calibration_charts(functional: Functional, running: RunningCalibration, time
 
 
 def _settled_range(curves: list[list[float]]) -> dict[str, list[float]]:
-    """The first few means swing so widely that they would flatten the rest."""
+    """An axis range without the start. The first few means swing so widely that they would flatten the rest."""
     reach = 1.3 * max(abs(value) for curve in curves for value in curve[len(curve) // 10 :])
     return {"range": [-reach, reach]} if 0 < reach < math.inf else {}
 

@@ -36,7 +36,7 @@ def pen(index: int, width: float = 1.8) -> Pen:
 
 @dataclass(frozen=True)
 class Line:
-    """A `guide` is drawn, but has no numbers of its own. `notes` follow each value in the hover text."""
+    """One curve. A `guide` is drawn, but has no numbers of its own. `notes` follow each value in the hover text."""
 
     name: str
     x: Sequence[Any]
@@ -87,7 +87,7 @@ class Band:
 
 @dataclass(frozen=True, kw_only=True)
 class Chart:
-    """`times` says what the x values are, if they are times. Only line names may hold users' text."""
+    """A chart. `times` says what the x values are, if they are times. Only line names may hold users' text."""
 
     title: str
     caption: str
@@ -122,7 +122,7 @@ class Chart:
 
 
 def evenly(items: Sequence[Item], most: int) -> list[Item]:
-    """With the first and the last among them."""
+    """At most so many items, evenly spread, with the first and the last among them."""
     return [items[row] for row in spread_rows(len(items), most)]
 
 
@@ -142,13 +142,13 @@ def _time_axis(times: TimeType, lines: list[Line]) -> dict[str, Any]:
 
 
 def _label(name: str, longest: int = _LONGEST_LABEL) -> str:
-    """Plotly reads some HTML tags and entities in its labels, and fills in `%{…}`."""
+    """A name that Plotly shows as text. Plotly reads some HTML tags and entities in its labels, and fills in `%{…}`."""
     short = name if len(name) <= longest else f"{name[: longest // 2]}…{name[1 - longest // 2 :]}"
     return html.escape(short, quote=False).replace("%", "&#37;")
 
 
 def _drawn(value: float | None) -> float | None:
-    """Seven digits are more than a screen shows, and halve a long chart's size."""
+    """A value to seven digits, which is more than a screen shows and halves a long chart's size."""
     return float(f"{value:.7g}") if value is not None and math.isfinite(value) else None
 
 

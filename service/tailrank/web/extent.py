@@ -10,7 +10,10 @@ from tailrank.core.backtests.history import Moment
 
 @dataclass(frozen=True)
 class Extent:
-    """`first`, `last` and `series` are of the `scored` targets: those with an outcome and anyone's forecast."""
+    """How much a selection holds.
+
+    `first`, `last` and `series` are of the `scored` targets: those with an outcome and anyone's forecast.
+    """
 
     scored: int
     pending: int

@@ -8,12 +8,17 @@ from pydantic import Field
 
 from tailrank.analyses.leaderboard import LeaderboardQuery
 from tailrank.competitions.reading.views import View
+from tailrank.ingest.validation import QueryModel
 from tailrank.store import streams
 
 Item = TypeVar("Item")
 
 _MOST_CHOICES = 1000
 _ROWS_ON_A_PAGE = 25
+
+
+class IndexQuery(QueryModel):
+    after: str = Field("", max_length=128)
 
 
 class OverviewQuery(LeaderboardQuery):
@@ -26,7 +31,10 @@ class BacktestQuery(OverviewQuery):
 
 @dataclass(frozen=True)
 class Choices:
-    """`more_series` counts those that are too many to list; the address can still name them."""
+    """What the filter form offers.
+
+    `more_series` counts those that are too many to list; the address can still name them.
+    """
 
     series: list[str]
     more_series: int
@@ -43,7 +51,7 @@ class Slice(Generic[Item]):
 
 
 def choices(view: View) -> Choices:
-    """What is selected is always among them, so that sending the form again changes nothing."""
+    """The form's choices. What is selected is among them, so that sending the form again changes nothing."""
     with view.service.database.reading() as session:
         known = streams.find_series(session, view.competition.number)
     listed = {*sorted(known)[:_MOST_CHOICES], *view.scope.series}

@@ -10,7 +10,7 @@ ABSENT = "–"
 
 
 def number(value: float | None, digits: int = 4) -> str:
-    """To so many significant digits, and never fewer than the whole part has."""
+    """A number to so many significant digits, and never fewer than the whole part has."""
     if value is None or not math.isfinite(value):
         return ABSENT
     if value == 0:
@@ -41,7 +41,7 @@ def counted(value: int, noun: str, plural: str = "") -> str:
 
 
 def share(value: float) -> str:
-    """Only the whole is 100%, and only nothing is 0%."""
+    """A percentage. Only the whole is 100%, and only nothing is 0%."""
     if 0.999 < value < 1 or 0 < value < 0.001:
         return "> 99.9%" if value > 0.5 else "< 0.1%"
     return f"{100 * value:.1f}".removesuffix(".0") + "%"

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailrank.competitions.reading.panel import Track
 from tailrank.competitions.reading.views import View
 from tailrank.core.arrays import Floats, Ints
 from tailrank.core.backtests.history import Moment
@@ -21,45 +20,44 @@ _LISTED = 20
 
 @dataclass(frozen=True)
 class Exceptions:
-    """Of one component. `latest` has the time, the outcome as sent and the forecast, newest first."""
+    """One component's exceptions. `latest` has the time, the outcome as sent and the forecast, newest first."""
 
     component: str
     count: int
     latest: list[tuple[Moment, float, float]]
 
 
-def outcome_chart(view: View, track: Track) -> tuple[Chart, Exceptions | None]:
-    panel, convention, clock = view.panel, view.definition.convention, view.competition.time_type
-    times, sent = panel.times[track.targets], panel.outcomes[track.targets]
-    outcome = convention.own_axis(sent)
+def outcome_chart(view: View, forecaster: str) -> tuple[Chart, Exceptions | None]:
+    convention, clock, unscaled = view.definition.convention, view.competition.time_type, view.unscaled().panel
+    own = unscaled.forecasts[forecaster]
+    times, outcome = unscaled.times[own.targets], unscaled.outcomes[own.targets]
     rows = _extremes(outcome)
     x, watched = clock.show_all(times[rows]), farthest_threshold(view.definition.functional)
     style = Pen(GREY, mark="dots") if len(rows) <= _MOST_DOTS else Pen(GREY, width=0.7)
     lines = [Line("outcome", x, outcome[rows].tolist(), style)]
-    curves = _forecast_curves(view.definition.functional, track.values[rows], watched)
+    curves = _forecast_curves(view.definition.functional, own.values[rows], watched)
     lines += [Line(name, x, y.tolist(), pen(index, 1.3)) for index, (name, y) in enumerate(curves.items())]
     caption, exceptions = "Each forecast beside what then happened.", None
     if watched is not None:
         # In the series' unit, as the tests count them.
-        forecast, scaled = panel.in_units(track)
-        hits = np.flatnonzero(watched.exceptions(forecast, convention.own_axis(scaled)))
+        aligned = view.panel.with_outcomes(view.forecasts_of(forecaster))
+        hits = np.flatnonzero(watched.exceptions(aligned.forecast, aligned.outcome))
         marked, listed = hits[_extremes(outcome[hits])], hits[::-1][:_LISTED]
         crosses = Pen(RED, mark="crosses")
         lines.append(Line("exception", clock.show_all(times[marked]), outcome[marked].tolist(), crosses, guide=True))
-        columns = (clock.show_all(times[listed]), sent[listed].tolist(), watched.of(track.values)[listed].tolist())
+        sent = convention.own_axis(outcome[listed])
+        columns = (clock.show_all(times[listed]), sent.tolist(), watched.of(own.values)[listed].tolist())
         exceptions = Exceptions(watched.name, len(hits), list(zip(*columns, strict=True)))
         side = "above" if watched.upper else "below"
         caption = f"A cross marks an outcome {side} {watched.name}: {formats.counted(len(hits), 'exception')}."
-    if len(rows) < len(track):
-        caption += (
-            f" Of {len(track):,} days, the highest and lowest of each stretch are drawn. Narrow the dates for all."
-        )
+    if len(rows) < len(own):
+        caption += f" Of {len(own):,} days, the highest and lowest of each stretch are drawn. Narrow the dates for all."
     title, y_title = "Outcomes against forecasts", wording.AXES[convention]
     return Chart(title=title, caption=caption, y_title=y_title, lines=lines, times=clock), exceptions
 
 
 def farthest_threshold(functional: Functional) -> Threshold | None:
-    """The one whose exceptions are rarest."""
+    """The threshold whose exceptions are rarest."""
     quantiles, thresholds = functional.components_of(Quantile), functional.components_of(Threshold)
     return min(quantiles, key=lambda part: part.tail_probability) if quantiles else next(iter(thresholds), None)
 

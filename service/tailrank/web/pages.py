@@ -10,12 +10,12 @@ from fastapi.responses import RedirectResponse
 from fastapi.routing import APIRoute
 
 from tailrank.api.access import CompetitionAccess
+from tailrank.competitions.reading.directory import readable
 from tailrank.competitions.reading.views import View
-from tailrank.competitions.writing.administration import readable
 from tailrank.web.addresses import Links, path_of, root_of
 from tailrank.web.backtest import backtest
 from tailrank.web.extent import extent
-from tailrank.web.filters import BacktestQuery, OverviewQuery, Slice, choices, slice_of
+from tailrank.web.filters import BacktestQuery, IndexQuery, OverviewQuery, Slice, choices, slice_of
 from tailrank.web.rendering import UNSTORED, page
 from tailrank.web.report import ReportQuery, report_response
 from tailrank.web.sections import Omitted
@@ -27,7 +27,7 @@ _COMPETITIONS_ON_A_PAGE = 60
 
 
 class PageRoute(APIRoute):
-    """A form sends its empty fields too. They mean no filter, and are taken out of the address."""
+    """A route that takes a form's empty fields, which mean no filter, out of the address."""
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handler = super().get_route_handler()
@@ -47,11 +47,11 @@ router = APIRouter(include_in_schema=False, route_class=PageRoute)
 
 
 @router.get("/")
-def index_page(visit: Visit, after: Annotated[str, Query(max_length=128)] = "") -> Response:
+def index_page(visit: Visit, query: Annotated[IndexQuery, Query()]) -> Response:
     with visit.service.database.reading() as session:
-        found = list(islice(readable(session, visit.caller, after), _COMPETITIONS_ON_A_PAGE + 1))
+        found = list(islice(readable(session, visit.caller, query.after), _COMPETITIONS_ON_A_PAGE + 1))
     shown = found[:_COMPETITIONS_ON_A_PAGE]
-    return page(visit.request, "index.html", competitions=shown, after=after, has_more=len(found) > len(shown))
+    return page(visit.request, "index.html", competitions=shown, after=query.after, has_more=len(found) > len(shown))
 
 
 @router.get("/competitions/{id}")
@@ -67,9 +67,9 @@ def overview_page(visit: CompetitionVisit, query: Annotated[OverviewQuery, Query
 def backtest_page(visit: CompetitionVisit, query: Annotated[BacktestQuery, Query()]) -> Response:
     """One series in full, or a list if the selection holds several."""
     view = visit.view(query)
-    runs = list(islice(view.panel.runs(view.track(query.forecaster)), 2))
-    if len(runs) == 1:
-        shown = backtest(view, query.forecaster, runs[0].series, runs[0].horizon)
+    streams = list(islice(view.panel.streams(view.forecasts_of(query.forecaster)), 2))
+    if len(streams) == 1:
+        shown = backtest(view, query.forecaster, streams[0].series, streams[0].horizon)
         return _page(visit, view, query, "backtest.html", backtest=shown)
     verdicts = grid(view, [query.forecaster])
     return _page(visit, view, query, "forecaster.html", grid=verdicts, rows=_rows(verdicts, query))

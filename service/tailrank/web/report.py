@@ -7,9 +7,8 @@ from fastapi import APIRouter, Query, Response
 from fastapi.responses import HTMLResponse
 
 from tailrank.analyses.leaderboard import LeaderboardQuery
-from tailrank.api.access import CompetitionAccess, Reader
+from tailrank.api.access import COMPETITION, CompetitionAccess, Reader
 from tailrank.api.responses import tagged
-from tailrank.api.routes import COMPETITION
 from tailrank.competitions.reading.views import View
 from tailrank.store import revisions
 from tailrank.web.assets import report_policy
@@ -46,9 +45,9 @@ def report_response(access: CompetitionAccess, query: ReportQuery) -> Response:
 
 
 def report(view: View, query: ReportQuery) -> bytes:
-    """Every series gets its verdict, and the worst few their charts and tests."""
+    """The report's HTML. Every series gets its verdict, and the worst few their charts and tests."""
     if query.forecaster is not None:
-        view.track(query.forecaster)
+        view.forecasts_of(query.forecaster)
     compared = comparison(view, query, query.forecaster)
     names = contestants(compared.board) if query.forecaster is None else [query.forecaster]
     verdicts = grid(view, names)

@@ -30,7 +30,7 @@ class Omitted:
 
 
 def attempt(compute: Callable[[], Result]) -> Result | Omitted:
-    """A page has one budget of work. It shows the sections that fit, in the order of their importance."""
+    """A section, or `Omitted` once the page's budget of work is spent. Ask for the important ones first."""
     try:
         return compute()
     except TailrankError as error:
@@ -40,9 +40,9 @@ def attempt(compute: Callable[[], Result]) -> Result | Omitted:
 
 
 def remembered(view: View, what: Hashable, compute: Callable[[], Result]) -> Result:
-    """For whoever next asks `what` of the same data."""
+    """The result of `compute`, kept for whoever next asks `what` of the same data."""
     # Under given terms, secret forecasts only ever come to light, so the numbers of visible ones say which they are.
-    visible = (view.has_secrets, view.author, tuple(map(len, view.panel.tracks.values())))
+    visible = (view.sight.is_limited, view.sight.own_name, tuple(map(len, view.panel.forecasts.values())))
     key = (what, view.competition.digest, view.digest, view.scope, str(view.definition), visible)
     with _lock:
         if key in _results:

@@ -10,6 +10,7 @@ from fastapi.responses import RedirectResponse
 
 from tailrank.api.access import count_request, service_of
 from tailrank.auth import callers, passes
+from tailrank.ingest.validation import QueryModel
 from tailrank.refusals import Forbidden, TooLarge, Unauthorized
 from tailrank.web.addresses import root_of
 from tailrank.web.rendering import UNSTORED, page
@@ -21,13 +22,17 @@ _OWN_PAGE = re.compile(r"/(competitions/[\w-]+(/backtest|/report)?)?(\?[!-~]*)?"
 router = APIRouter(include_in_schema=False)
 
 
+class SignInQuery(QueryModel):
+    next: str = "/"
+
+
 def own_page(address: str) -> str:
     """Where to go after signing in: one of these pages, never another site."""
     return address if _OWN_PAGE.fullmatch(address) else "/"
 
 
 def _is_from_here(request: Request) -> bool:
-    """Browsers name the site that a post comes from. Over plain HTTP they send only `Origin`."""
+    """Whether a post comes from this site. Browsers say so, but over plain HTTP send only `Origin`."""
     headers = request.headers
     if "sec-fetch-site" in headers:
         return headers["sec-fetch-site"] in ("same-origin", "none")
@@ -50,8 +55,8 @@ Form = Annotated[dict[str, str], Depends(_form)]
 
 
 @router.get("/sign-in")
-def sign_in_page(visit: Visit, destination: Annotated[str, Query(alias="next")] = "/") -> Response:
-    return page(visit.request, "sign_in.html", destination=own_page(destination))
+def sign_in_page(visit: Visit, query: Annotated[SignInQuery, Query()]) -> Response:
+    return page(visit.request, "sign_in.html", destination=own_page(query.next))
 
 
 @router.post("/sign-in")

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from tailrank.analyses.comparisons import scoreboard
+from tailrank.analyses.comparisons import ComparisonQuery, comparisons
 from tailrank.analyses.leaderboard import Leaderboard, LeaderboardQuery, leaderboard, running_gaps
 from tailrank.analyses.murphy import MurphyQuery, murphy
 from tailrank.competitions.reading.views import View
@@ -14,7 +14,7 @@ from tailrank.core.comparison.diebold_mariano import Zone
 from tailrank.core.comparison.dominance import Dominance
 from tailrank.core.comparison.elementary import has_elementary_scores
 from tailrank.core.comparison.murphy import MurphyComponent
-from tailrank.core.comparison.pairs import PairComparison, compare_pairs, pairs_among
+from tailrank.core.comparison.pairs import PairComparison
 from tailrank.core.comparison.ranking import Gap
 from tailrank.core.errors import Notice
 from tailrank.web.charts import MOST_LINES, Chart, Line, evenly, pen
@@ -42,7 +42,7 @@ class Pairs:
     warnings: list[Notice]
 
     def between(self, a: str, b: str) -> PairComparison:
-        """With the zone and the mean difference as `a` sees them."""
+        """The pair's test, with the zone and the mean difference as `a` sees them."""
         test = next(each for each in self.tests if {each.a, each.b} == {a, b})
         if test.a == a or test.mean_difference is None:
             return test
@@ -59,7 +59,10 @@ class Murphy:
 
 @dataclass(frozen=True)
 class Comparison:
-    """`leaders` are the best few, which is all that the charts and the matrix can hold."""
+    """The leaderboard and its charts.
+
+    `leaders` are the best few, which is all that the charts and the matrix can hold.
+    """
 
     board: Leaderboard
     scale: GapScale
@@ -77,7 +80,7 @@ class Comparison:
 
 
 def comparison(view: View, query: LeaderboardQuery, subject: str | None = None) -> Comparison:
-    """A `subject` who has a rank is among the leaders, however low it is."""
+    """The leaderboard and its charts. A `subject` who has a rank is among the leaders, however low it is."""
     options = query.model_dump_json(include=set(LeaderboardQuery.model_fields))
     return remembered(view, ("comparison", options, subject), partial(_compare, view, query, subject))
 
@@ -94,9 +97,14 @@ def _compare(view: View, query: LeaderboardQuery, subject: str | None) -> Compar
     return replace(
         ranking,
         lead=attempt(partial(_lead_chart, view, query, leaders)),
-        pairs=attempt(lambda: Pairs(*compare_pairs(scoreboard(view.panel, leaders), pairs_among(leaders, None, None)))),
+        pairs=attempt(lambda: _pairs(view, leaders)),
         murphy=attempt(partial(_murphy, view, leaders)),
     )
+
+
+def _pairs(view: View, leaders: list[str]) -> Pairs:
+    found = comparisons(view, ComparisonQuery(forecaster=leaders))
+    return Pairs(found.pairs, found.warnings)
 
 
 def _scale(gaps: list[Gap]) -> GapScale:
@@ -136,8 +144,8 @@ def _murphy(view: View, leaders: list[str]) -> Murphy | Omitted | None:
 
 def _thresholds(view: View, names: list[str]) -> list[float]:
     """Where nearly all forecasts lie. Beyond them the curves run side by side."""
-    tracks = (view.panel.tracks[name] for name in names)
-    forecasts = [view.panel.in_units(track.take(slice(None, None, len(track) // 5000 + 1)))[0] for track in tracks]
+    everyone = (view.panel.forecasts[name] for name in names)
+    forecasts = [own.values[:: len(own) // 5000 + 1] for own in everyone]
     ends = np.array([np.quantile(values, [0.005, 0.995]) for values in forecasts])
     low, high = ends.min(), ends.max()
     margin = 0.1 * ((high - low) or abs(high) or 1.0)

@@ -7,6 +7,7 @@ from functools import partial
 from tailrank.analyses.basel import basel
 from tailrank.analyses.diagnostics import verdicts
 from tailrank.analyses.leaderboard import Leaderboard
+from tailrank.analyses.series_pages import SeriesQuery
 from tailrank.competitions.reading.views import View
 from tailrank.core.backtests.basel import DeskBacktest, TrafficLight, var_levels
 from tailrank.core.backtests.diagnosis import SeriesBacktest
@@ -33,7 +34,7 @@ class Cell:
 
     @property
     def severity(self) -> int:
-        """A failed verdict weighs as much as a red zone, and an amber one half of that."""
+        """How bad it is. A failed verdict weighs as much as a red zone, and an amber one half of that."""
         return 2 * (self.verdict == "fail") + (_ZONES.index(self.light.zone) if self.light else 0)
 
     @property
@@ -81,7 +82,7 @@ def contestants(board: Leaderboard) -> list[str]:
 
 
 def grid(view: View, forecasters: Sequence[str]) -> Grid | Omitted:
-    """Of as many of the forecasters as the budget of work allows."""
+    """The verdicts of as many of the forecasters as the budget of work allows."""
     rows: dict[tuple[str, int], Row] = {}
     done: list[str] = []
     for name in forecasters:
@@ -98,9 +99,9 @@ def grid(view: View, forecasters: Sequence[str]) -> Grid | Omitted:
 
 
 def _cells(view: View, forecaster: str) -> list[Cell]:
-    desks = basel(view, forecaster, points=0).results if var_levels(view.definition.functional) else []
+    desks = basel(view, SeriesQuery.whole(forecaster)).results if var_levels(view.definition.functional) else []
     by_lane = {(desk.series, desk.horizon): desk for desk in desks}
-    results = verdicts(view, forecaster).results
+    results = verdicts(view, SeriesQuery.whole(forecaster)).results
     return [_cell(forecaster, result, by_lane.get((result.series, result.horizon))) for result in results]
 
 

@@ -11,7 +11,7 @@ COOKIE = "tailrank_pass"
 
 
 def _visit(request: Request, credentials: Credentials) -> Access:
-    """A pass that no longer holds counts as none, so public pages stay open."""
+    """Who is visiting. A pass that no longer holds counts as none, so public pages stay open."""
     service, caller = service_of(request), callers.VISITOR
     with service.database.reading() as session:
         if credentials is not None:

@@ -55,7 +55,7 @@ def first_line(owner: Functional | Score) -> str:
 
 
 def brief(owner: Functional | Score) -> str:
-    """Such as `var_es, level 0.025`."""
+    """A name with its parameters, such as `var_es, level 0.025`."""
     parameters = [f"{name} {_short(value)}" for name, value in spec_of(owner).items() if name != "type"]
     return ", ".join([owner.type, *parameters])
 

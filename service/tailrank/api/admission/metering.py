@@ -5,7 +5,6 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from tailrank.api.admission.capacity import Capacity, Gate, overloaded
 from tailrank.api.problems import problem_response
-from tailrank.api.replay import JOB_KEY
 from tailrank.core.work import Meter, metered
 from tailrank.settings import Settings
 
@@ -40,7 +39,7 @@ class Metering:
         self.capacity = capacity
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] != "http" or JOB_KEY in scope or scope["path"] in PROBES:
+        if scope["type"] != "http" or scope["path"] in PROBES:
             return await self.app(scope, receive, send)
         if self.capacity.open_requests >= self.settings.max_open_requests:
             refusal = overloaded(f"too many requests are open; {self.settings.named('max_open_requests')}")

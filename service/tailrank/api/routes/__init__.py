@@ -1,12 +1,10 @@
-"""Each module here has a `router`, which the application includes."""
-
-import importlib
-import pkgutil
+"""Every route of the API."""
 
 from fastapi import APIRouter
 
-COMPETITION = "/v1/competitions/{id}"
+from tailrank.api.routes import analyses, competitions, functionals, health, jobs, keys, reading, tables, writing
 
+# Routes are tried in turn. With the writes last, that search would be a tenth of a small one's work.
+_MODULES = (writing, analyses, competitions, reading, tables, functionals, keys, jobs, health)
 
-def routers() -> list[APIRouter]:
-    return [importlib.import_module(f"{__name__}.{module.name}").router for module in pkgutil.iter_modules(__path__)]
+router = APIRouter(routes=[route for module in _MODULES for route in module.router.routes])

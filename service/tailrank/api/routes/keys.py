@@ -7,13 +7,12 @@ from fastapi import APIRouter, Path, Query, Response
 
 from tailrank.api.access import Access, ManagingKey
 from tailrank.api.bodies import Body
-from tailrank.api.models import Paging
 from tailrank.api.openapi import takes
 from tailrank.api.responses import respond
-from tailrank.api.transactions import IDEMPOTENT, commit
+from tailrank.api.transactions import IDEMPOTENT, answer, store, writes
 from tailrank.auth import keys
 from tailrank.auth.keys import Key, KeyPage, KeyRequest, NewKey
-from tailrank.store.session import Session
+from tailrank.paging import Paging
 
 router = APIRouter(tags=["Keys"])
 
@@ -25,14 +24,12 @@ class KeyQuery(Paging):
 
 
 @router.post("/v1/keys", status_code=201, response_model=NewKey, openapi_extra=takes(KeyRequest, _EXAMPLE) | IDEMPOTENT)
+@writes()
 def create_key(access: ManagingKey, body: Body) -> Response:
     """Only this answer holds the key itself. The service keeps its hash."""
     request, key_id, entropy = body.parse(KeyRequest), keys.new_id(), secrets.token_bytes(32)
-
-    def issue(session: Session) -> Key:
-        return keys.issue(session, access.caller, request, body.limits, key_id, _secret(access, key_id, entropy))
-
-    created = orjson.loads(commit(access, lambda: issue, body).body)
+    stored = store(access, keys.issue, access.caller, request, body.limits, key_id, _secret(access, key_id, entropy))
+    created = orjson.loads(stored.result)
     response = respond(created | {"key": _secret(access, created["id"], entropy)}, 201)
     response.headers["Cache-Control"] = "no-store"
     return response
@@ -46,9 +43,10 @@ def list_keys(access: ManagingKey, query: Annotated[KeyQuery, Query()]) -> Respo
 
 
 @router.delete("/v1/keys/{id}", response_model=Key, openapi_extra=IDEMPOTENT)
+@writes()
 def revoke_key(access: ManagingKey, key_id: Annotated[str, Path(alias="id")]) -> Response:
     """It stops working at once, on every replica."""
-    return commit(access, lambda: lambda session: keys.revoke(session, access.caller, key_id))
+    return answer(store(access, keys.revoke, access.caller, key_id))
 
 
 def _secret(access: Access, key_id: str, entropy: bytes) -> str:

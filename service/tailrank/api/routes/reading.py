@@ -4,13 +4,11 @@ from fastapi import APIRouter, Query, Response
 from pydantic import Field
 
 from tailrank.api import exports
-from tailrank.api.access import CompetitionAccess, Reader
-from tailrank.api.models import Paging
+from tailrank.api.access import COMPETITION, CompetitionAccess, Reader
 from tailrank.api.responses import respond_tagged
-from tailrank.api.routes import COMPETITION
 from tailrank.competitions.reading import trail
-from tailrank.competitions.reading.listings import CURSOR_TYPES, Listed, Listing, RowPage
-from tailrank.competitions.reading.selection import Selection
+from tailrank.competitions.reading.listings import Listed, Listing, RowPage
+from tailrank.competitions.reading.selection import PagedSelection
 from tailrank.competitions.reading.trail import RevisionPage, Submission
 
 router = APIRouter(prefix=COMPETITION, tags=["Reading"])
@@ -20,16 +18,14 @@ _OR_CSV: dict[int | str, dict[str, Any]] = {
 }
 
 
-class PagedSelection(Paging, Selection):
-    pass
-
-
 class RowQuery(PagedSelection):
     forecaster: list[str] = Field([], max_length=1000)
     """Repeat it for several; all, if left out."""
 
 
 class RevisionQuery(RowQuery):
+    cursor_types = (int,)
+
     after: int = Field(0, ge=-1, le=2**62)
     """Only later revisions. The competition's creation is revision 0, and -1 shows it too."""
 
@@ -55,7 +51,7 @@ def list_outcomes(access: Reader, query: Annotated[RowQuery, Query()]) -> Respon
 @router.get("/revisions", response_model=RevisionPage)
 def list_revisions(access: Reader, query: Annotated[RevisionQuery, Query()]) -> Response:
     """Who wrote what and when, oldest first: the audit trail, and the feed that a pipeline polls."""
-    view, after = access.resume(query, query.cursor, int, int)
+    view, after = access.view(query), query.last_seen()
     page = trail.list_revisions(view, query.after if after is None else after[0], query.limit, query.forecaster)
     return respond_tagged(access.request, page)
 
@@ -63,12 +59,12 @@ def list_revisions(access: Reader, query: Annotated[RevisionQuery, Query()]) -> 
 @router.get("/submissions/{revision}", response_model=Submission)
 def get_submission(access: Reader, revision: int, query: Annotated[PagedSelection, Query()]) -> Response:
     """One submission as it was sent, even if it has been replaced or withdrawn."""
-    view, after = access.resume(query, query.cursor, *CURSOR_TYPES)
+    view, after = access.view(query), query.last_seen()
     return respond_tagged(access.request, trail.show_submission(view, revision, after, query.limit))
 
 
 def _rows(access: CompetitionAccess, kind: Listed, query: RowQuery) -> Response:
-    view, after = access.resume(query, query.cursor, *CURSOR_TYPES)
+    view, after = access.view(query), query.last_seen()
     listing = Listing(view, kind, query.forecaster)
     if exports.wants_csv(access.request):
         return exports.stream_csv(access.request, listing)

@@ -1,21 +1,20 @@
 from datetime import UTC, datetime
-from functools import partial
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Query, Response
 
 from tailrank.api import uploads
-from tailrank.api.access import CompetitionAccess, Organiser, Submitter
+from tailrank.api.access import COMPETITION, CompetitionAccess, Organiser, Submitter
 from tailrank.api.bodies import Body, RequestBody
 from tailrank.api.openapi import takes
-from tailrank.api.routes import COMPETITION
-from tailrank.api.transactions import IDEMPOTENT, commit
+from tailrank.api.transactions import IDEMPOTENT, answer, store, writes
 from tailrank.api.uploads import FILE_TYPES, OutcomesRequest, SubmissionRequest
-from tailrank.competitions.reading.selection import QueryModel, parsing
-from tailrank.competitions.writing import batches, outcomes, submissions, withdrawals
+from tailrank.competitions.reading.selection import parsing
+from tailrank.competitions.writing import outcomes, submissions, withdrawals
 from tailrank.competitions.writing.receipts import Receipt, Write
 from tailrank.ingest.files import FileOptions
 from tailrank.ingest.reader import DEFAULT_SERIES
+from tailrank.ingest.validation import QueryModel
 
 router = APIRouter(prefix=COMPETITION, tags=["Writing"])
 
@@ -46,22 +45,19 @@ class RetractionQuery(RemovalQuery):
     responses=_DRY_RUN,
     openapi_extra=takes(SubmissionRequest, _FORECASTS, FILE_TYPES) | IDEMPOTENT,
 )
+@writes(replay_first=True)
 def submit_forecasts(access: Submitter, body: Body, query: Annotated[WriteQuery, Query()]) -> Response:
     """Store one forecaster's forecasts, all or none. Each is scored as soon as its outcome is known."""
-
-    def plan() -> partial[Receipt]:
-        forecaster, table = uploads.forecasts(access, body, query)
-        batch = batches.read_forecasts(access.competition, table, body.limits)
-        return partial(submissions.submit, write=_write(access, body, query), forecaster=forecaster, batch=batch)
-
-    return commit(access, plan, body, status=201, dry_run=query.dry_run)
+    forecaster, batch = uploads.forecasts(access, body, query)
+    stored = store(access, submissions.submit, _write(access, body, query), forecaster, batch)
+    return answer(stored, 201)
 
 
 @router.delete("/submissions/{revision}", response_model=Receipt, openapi_extra=IDEMPOTENT)
+@writes()
 def withdraw_submission(access: Submitter, revision: int, query: Annotated[RemovalQuery, Query()]) -> Response:
     """The forecasts that it replaced count again."""
-    withdraw = partial(withdrawals.withdraw, write=_removal(access, query), revision=revision)
-    return commit(access, lambda: withdraw, dry_run=query.dry_run)
+    return answer(store(access, withdrawals.withdraw, _removal(access, query), revision))
 
 
 @router.post(
@@ -71,23 +67,21 @@ def withdraw_submission(access: Submitter, revision: int, query: Annotated[Remov
     responses=_DRY_RUN,
     openapi_extra=takes(OutcomesRequest, _OUTCOMES, FILE_TYPES) | IDEMPOTENT,
 )
+@writes(replay_first=True)
 def record_outcomes(access: Organiser, body: Body, query: Annotated[WriteQuery, Query()]) -> Response:
     """Store outcomes, all or none, and score the forecasts of them."""
-
-    def plan() -> partial[Receipt]:
-        batch = batches.read_outcomes(access.competition, uploads.outcomes(access, body, query), body.limits)
-        return partial(outcomes.record_outcomes, write=_write(access, body, query), batch=batch)
-
-    return commit(access, plan, body, status=201, dry_run=query.dry_run)
+    batch = uploads.outcomes(access, body, query)
+    stored = store(access, outcomes.record_outcomes, _write(access, body, query), batch)
+    return answer(stored, 201)
 
 
 @router.delete("/outcomes", response_model=Receipt, openapi_extra=IDEMPOTENT)
+@writes()
 def retract_outcome(access: Organiser, query: Annotated[RetractionQuery, Query()]) -> Response:
     """Its scores leave every result, and its forecasts wait again."""
     with parsing("time"):
         time = access.competition.time_type.parse_text(query.time)
-    retract = partial(outcomes.retract, write=_removal(access, query), series=query.series, time=time)
-    return commit(access, lambda: retract, dry_run=query.dry_run)
+    return answer(store(access, outcomes.retract, _removal(access, query), query.series, time))
 
 
 def _write(access: CompetitionAccess, body: RequestBody, query: WriteQuery) -> Write:

@@ -1,17 +1,17 @@
 """A competition as it stands at one revision."""
 
 import re
-from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from functools import lru_cache
 
-import numpy as np
 import orjson
 
+from tailrank.competitions.model.alignment import Alignment
 from tailrank.competitions.model.deadlines import Deadlines
+from tailrank.competitions.model.targets import SeriesNames
 from tailrank.competitions.model.terms import Terms
-from tailrank.core.arrays import Floats, Ints
+from tailrank.core.arrays import Ints
 from tailrank.core.definition import Definition
 from tailrank.core.errors import shown
 from tailrank.ingest.times import TimeType
@@ -24,7 +24,7 @@ SLUG = r"^[A-Za-z0-9][A-Za-z0-9_-]{0,127}$"
 
 @dataclass(frozen=True)
 class Competition:
-    """`revision`, `digest` and `updated_at` are those of the newest revision."""
+    """A standing comparison of forecasters. `revision`, `digest` and `updated_at` are those of the newest revision."""
 
     number: int
     id: str
@@ -49,18 +49,9 @@ class Competition:
     def is_live(self) -> bool:
         return self.terms.mode == "live"
 
-    def units(self, series: Iterable[str]) -> Floats | None:
-        """None where every unit is 1."""
-        scale = self.terms.series_scale
-        return np.array([scale.get(name, 1.0) for name in series]) if scale else None
-
-    def units_of(self, series: Ints, names: Mapping[int, str]) -> Floats | None:
-        """For rows, from their series' ids."""
-        if not self.terms.series_scale:
-            return None
-        ids = sorted(names)
-        units = self.units(names[number] for number in ids)
-        return None if units is None else units[np.searchsorted(ids, series)]
+    def alignment(self, series: Ints, names: SeriesNames) -> Alignment:
+        """How to align rows of these series."""
+        return Alignment.of(self.definition, self.terms, series, names)
 
 
 def find(session: Session, competition_id: str) -> Competition | None:
@@ -69,7 +60,7 @@ def find(session: Session, competition_id: str) -> Competition | None:
 
 
 def lock(session: Session, competition_id: str) -> Competition:
-    """Every write starts here. Otherwise a forecast and its outcome that arrive together would miss each other."""
+    """The competition, locked. Otherwise a forecast and its outcome that arrive together would miss each other."""
     row = competitions.find(session, competition_id, lock=True)
     if row is None:
         raise unknown_competition(competition_id)

@@ -4,12 +4,13 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import timedelta
 
 import numpy as np
 
+from tailrank.competitions.model.targets import Targets
 from tailrank.competitions.model.terms import Extension, Terms
-from tailrank.core.arrays import Ints, Mask
+from tailrank.core.arrays import Ints
 from tailrank.core.errors import TailrankError, shown
 from tailrank.ingest.raw import pointer_to
 from tailrank.ingest.times import MICROSECOND, MICROSECONDS_PER_DAY, TimeType, microseconds, parse_moment
@@ -23,8 +24,6 @@ _DURATION = re.compile(
     re.ASCII,
 )
 
-SeriesNames = Mapping[int, str] | Sequence[str]
-
 
 @dataclass(frozen=True)
 class _Moved:
@@ -36,7 +35,7 @@ class _Moved:
 
 @dataclass(frozen=True)
 class Deadlines:
-    """All in microseconds, UTC. A target is open up to and including its deadline."""
+    """When targets close, in microseconds, UTC. A target is open up to and including its deadline."""
 
     time_type: TimeType
     usual_lead: int
@@ -57,8 +56,9 @@ class Deadlines:
                     leads[int(horizon)] = _duration(duration)
         return cls(time_type, usual_lead, leads, _extensions(terms, time_type))
 
-    def of(self, times: Ints, horizons: Ints, series: Ints, names: SeriesNames) -> Ints:
-        """`series` are positions or keys in `names`."""
+    def of(self, targets: Targets) -> Ints:
+        """Each target's deadline."""
+        times, series, horizons, names = targets.times, targets.series, targets.horizons, targets.names
         if self.time_type is TimeType.INDEX:
             deadlines = np.full(len(times), NEVER)
         else:
@@ -77,14 +77,8 @@ class Deadlines:
         return deadlines
 
 
-def still_secret(deadlines: Ints, has_outcome: Mask, now: datetime) -> Mask:
-    """An early outcome reveals nothing, unless the target has no deadline at all."""
-    revealed: Mask = (deadlines < microseconds(now)) | ((deadlines == NEVER) & has_outcome)
-    return ~revealed
-
-
 def _extensions(terms: Terms, time_type: TimeType) -> list[_Moved]:
-    """The most specific last, so that it wins."""
+    """The moved deadlines, with the most specific last so that it wins."""
     given = terms.extensions or []
     entries: list[tuple[object, Extension]] = (
         [(time, Extension(time=time, deadline=deadline)) for time, deadline in given.items()]

@@ -2,18 +2,13 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 
 from tailrank.ingest.reader import LARGEST_HORIZON
+from tailrank.ingest.validation import StrictModel
 
 Horizon = Annotated[int, Field(ge=-LARGEST_HORIZON, le=LARGEST_HORIZON)]
 Unit = Annotated[float, Field(ge=1e-30, le=1e30)]
-
-
-class StrictModel(BaseModel):
-    """Nothing is coerced, and an unknown field is an error."""
-
-    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, use_attribute_docstrings=True)
 
 
 class Extension(StrictModel):

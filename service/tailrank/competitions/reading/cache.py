@@ -65,13 +65,13 @@ class PanelCache:
 
 
 def _in_history(session: Session, competition: Competition, entry: _Entry) -> bool:
-    """False once a backup has been restored under a running process."""
+    """Whether the entry's revision still exists, as it may not once a backup has been restored."""
     row = revisions.find(session, competition.number, entry.revision)
     return row is not None and row.digest == entry.digest
 
 
 def _moved(session: Session, competition: Competition, scope: Scope, entry: _Entry, revision: int) -> Panel:
-    """Forwards or backwards: two revisions differ only at the times that the writes between them touched."""
+    """The entry's panel at an earlier or later revision. They differ only at the times touched in between."""
     span = scope.span & revisions.touched(session, competition.number, *sorted([entry.revision, revision]))
     if not span:
         return entry.panel

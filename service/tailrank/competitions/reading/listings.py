@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from tailrank.competitions.model import competition as competitions
+from tailrank.competitions.model.targets import Targets
 from tailrank.competitions.reading.views import View
 from tailrank.core.arrays import Floats
 from tailrank.core.errors import Notice, shown
@@ -15,14 +16,12 @@ from tailrank.paging import split_page
 from tailrank.store import rows as stored
 from tailrank.store.rows import OUTCOME_FIELDS, ForecastRows
 from tailrank.store.session import Session, Span
-from tailrank.store.streams import Stream
+from tailrank.store.streams import StreamRow
 
 Listed = Literal["forecasts", "scores", "outcomes"]
 Block = dict[str, list[Any]]
 """A list per column, of JSON values."""
 
-CURSOR_TYPES = (int, str, str, int, int)
-"""The revision, then the last row's forecaster, series, horizon and time."""
 
 _BLOCK_ROWS = 10_000
 _BLOCK_LISTS = 500
@@ -30,7 +29,7 @@ _BLOCK_LISTS = 500
 
 @dataclass(frozen=True)
 class RowPage:
-    """In the order of forecaster, series, horizon and time. Every page describes the first page's revision."""
+    """A page of rows by forecaster, series, horizon and time, all at the first page's revision."""
 
     revision: int
     items: list[dict[str, Any]]
@@ -40,7 +39,7 @@ class RowPage:
 
 @dataclass(frozen=True)
 class Listing:
-    """With `submission`, the rows that this revision sent, whether or not they still count."""
+    """The rows of a view. With `submission`, the rows that this revision sent, whether or not they still count."""
 
     view: View
     kind: Listed
@@ -69,7 +68,7 @@ class Listing:
         return [*self.view.notices, *more]
 
     def page(self, after: tuple[Any, ...] | None, limit: int) -> RowPage:
-        """`after` is a cursor's key without its revision."""
+        """The rows that follow the sort key `after`."""
         items: list[dict[str, Any]] = []
         for block in self.blocks(after, limit + 1):
             items += (dict(zip(block, row, strict=True)) for row in zip(*block.values(), strict=True))
@@ -83,7 +82,7 @@ class Listing:
         return RowPage(self.view.revision, *split_page(items, limit, key), self.notices())
 
     def blocks(self, after: tuple[Any, ...] | None = None, size: int = _BLOCK_ROWS) -> Iterator[Block]:
-        """No connection is held between blocks: a slow download blocks nobody."""
+        """The rows, some at a time. No connection is held in between, so a slow download blocks nobody."""
         view = self.view
         size = min(size, _BLOCK_LISTS if view.definition.functional.is_list else _BLOCK_ROWS)
         read = self._outcomes if self.kind == "outcomes" else self._forecasts
@@ -98,17 +97,17 @@ class Listing:
                     yield block
                 span = Span(0, -1) if last is None else Span(last + 1, span.last)
 
-    def _owners(self) -> list[tuple[tuple[str, str, int], Stream]]:
+    def _owners(self) -> list[tuple[tuple[str, str, int], StreamRow]]:
         with self.view.service.database.reading() as session:
             names, found = self.view.scope.find(session, self.view.competition)
         chosen = set(self.forecasters)
         found = [stream for stream in found if not chosen or stream.forecaster in chosen]
         if self.kind == "outcomes":
-            found = [Stream(0, series, "", 0) for series in ({each.series for each in found} if chosen else names)]
+            found = [StreamRow(0, series, "", 0) for series in ({each.series for each in found} if chosen else names)]
         return sorted(((stream.forecaster, names[stream.series], stream.horizon), stream) for stream in found)
 
     def _outcomes(
-        self, session: Session, stream: Stream, series: str, span: Span, size: int
+        self, session: Session, stream: StreamRow, series: str, span: Span, size: int
     ) -> tuple[Block, int | None]:
         fields = (*OUTCOME_FIELDS, "revision")
         rows = stored.read_outcomes(session, [stream.series], span, self.view.revision, *fields, limit=size)
@@ -117,7 +116,7 @@ class Listing:
         return block | numbers | {"revision": rows["revision"].tolist()}, _last(rows, size)
 
     def _forecasts(
-        self, session: Session, stream: Stream, series: str, span: Span, size: int
+        self, session: Session, stream: StreamRow, series: str, span: Span, size: int
     ) -> tuple[Block, int | None]:
         view, functional = self.view, self.view.definition.functional
         as_of = view.revision if self.submission is None else self.submission
@@ -141,29 +140,29 @@ class Listing:
             block |= {"outcome": rows["outcome"].tolist(), "score": scores.tolist()}
         return block | {"revision": rows.submissions().tolist(), "late": (rows["late"] > 0).tolist()}, last
 
-    def _visible(self, session: Session, stream: Stream, series: str, rows: ForecastRows) -> ForecastRows:
+    def _visible(self, session: Session, stream: StreamRow, series: str, rows: ForecastRows) -> ForecastRows:
         view = self.view
         if self.submission is not None:
             rows = rows.take(rows["revision"] == self.submission)
-        guarded = view.has_secrets and stream.forecaster != view.author
-        if not len(rows) or not (guarded or self.kind == "scores"):
+        if not len(rows) or not (view.sight.is_limited or self.kind == "scores"):
             return rows
         times, ids = rows["time"], np.full(len(rows), stream.series)
         known = stored.read_outcomes(session, [stream.series], Span.of(times), view.revision, "outcome")
         outcomes = values_at(known["outcome"], positions_in((known["series"], known["time"]), (ids, times)))
         kept = ~np.isnan(outcomes) if self.kind == "scores" else np.ones(len(rows), dtype=bool)
-        if guarded:
-            kept &= ~view.secret(times, np.full(len(rows), stream.horizon), ids, {stream.series: series}, outcomes)
+        targets = Targets(times, ids, np.full(len(rows), stream.horizon), {stream.series: series})
+        for hidden in view.sight.hidden_forecasts([stream.forecaster], targets, ~np.isnan(outcomes)).values():
+            kept &= ~hidden
         return rows.beside("outcome", outcomes).take(kept)
 
-    def _scores(self, session: Session, stream: Stream, series: str, rows: ForecastRows, values: Floats) -> Floats:
-        """The stored scores, which are those of the newest revision under the competition's own score."""
+    def _scores(self, session: Session, stream: StreamRow, series: str, rows: ForecastRows, values: Floats) -> Floats:
+        """The rows' scores. The stored ones serve for the newest revision under the competition's own score."""
         view = self.view
         newest = competitions.find(session, view.competition.id)
         if newest is not None and newest.revision == view.revision and view.definition == newest.definition:
             return rows["score"]
-        units = view.competition.units([series] * len(rows))
-        return view.scores(stream.forecaster, values, rows["outcome"], units)
+        alignment = view.competition.alignment(np.full(len(rows), stream.series), {stream.series: series})
+        return view.scores(stream.forecaster, alignment.both(values, rows["outcome"]))
 
 
 def _last(rows: stored.Rows, size: int) -> int | None:

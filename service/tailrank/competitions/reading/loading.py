@@ -5,27 +5,31 @@ from typing import Any
 
 import numpy as np
 
-from tailrank.competitions.model import alignment as scoring
+from tailrank.competitions.model.alignment import Aligned, Alignment
 from tailrank.competitions.model.competition import Competition
-from tailrank.competitions.reading.panel import Observed, Panel, Track
+from tailrank.competitions.reading.panel import PER_TARGET, Forecasts, Observed, Panel
 from tailrank.core.arrays import Floats, Ints
 from tailrank.core.joins import distinct, pair_keys, pair_order, positions_in, values_at
 from tailrank.store import rows as stored
 from tailrank.store import streams
 from tailrank.store.rows import OUTCOME_FIELDS
 from tailrank.store.session import Session, Span
-from tailrank.store.streams import Stream, Streams
+from tailrank.store.streams import StreamIndex, StreamRow
 
 
 @dataclass(frozen=True)
 class Scope:
-    """Which targets: all series if `series` is empty, all horizons if `horizon` is None."""
+    """Which targets: all series if `series` is empty, all horizons if `horizon` is None.
+
+    Unless `in_units`, `series_scale` is not applied.
+    """
 
     series: tuple[str, ...] = ()
     horizon: int | None = None
     span: Span = Span()  # noqa: RUF009 - frozen
+    in_units: bool = True
 
-    def find(self, session: Session, competition: Competition) -> tuple[dict[int, str], list[Stream]]:
+    def find(self, session: Session, competition: Competition) -> tuple[dict[int, str], list[StreamRow]]:
         """The series' names by id, and their streams."""
         ids = streams.find_series(session, competition.number, self.series or None)
         found = streams.find_streams(session, list(ids.values()))
@@ -34,7 +38,10 @@ class Scope:
 
 
 def load_panel(session: Session, competition: Competition, scope: Scope, revision: int) -> Panel:
-    """Scores are computed anew: that is quicker than reading them, and right for any revision."""
+    """The scope's panel at a revision.
+
+    Scores are computed anew: that is quicker than reading them, and right for any revision.
+    """
     names, found = scope.find(session, competition)
     lanes = sorted({(stream.series, stream.horizon) for stream in found})
     sent = _read_forecasts(session, competition, scope.span, revision, found, lanes)
@@ -53,30 +60,33 @@ def load_panel(session: Session, competition: Competition, scope: Scope, revisio
         placed[name] = targets, values.take(order, axis=0)
 
     series, horizons = (column[lane_of_target] for column in np.array(lanes, dtype=np.int64).reshape(-1, 2).T)
-    observed = _read_observed(session, list(names), scope.span, revision)
+    definition = competition.definition
+
+    def alignment(of_series: Ints) -> Alignment:
+        return competition.alignment(of_series, names) if scope.in_units else Alignment(definition)
+
+    rows = stored.read_outcomes(session, list(names), scope.span, revision, *OUTCOME_FIELDS)
+    rows = rows.take(pair_order(rows["time"], rows["series"]))
+    observed = Observed(
+        rows["time"], rows["series"], *map(alignment(rows["series"]).outcomes, (rows[name] for name in OUTCOME_FIELDS))
+    )
     outcomes = values_at(observed.outcome, positions_in((observed.times, observed.series), (times, series)))
-    definition, units = competition.definition, competition.units_of(series, names)
-    tracks = {
-        name: Track(at, values, scoring.score(definition, values, outcomes[at], None if units is None else units[at]))
-        for name, (at, values) in placed.items()
-    }
-    return Panel(definition, times, series, horizons, outcomes, units, tracks, observed, names)
+    forecasts, of_targets = {}, alignment(series)
+    for name in list(placed):
+        targets, values = placed.pop(name)
+        aligned = Aligned(definition, of_targets.take(targets).forecasts(values), outcomes[targets])
+        forecasts[name] = Forecasts(targets, aligned.forecast, aligned.scores())
+    return Panel(definition, times, series, horizons, outcomes, forecasts, observed, names)
 
 
 def splice(panel: Panel, span: Span, fresh: Panel) -> Panel:
     """The panel with its times in `span` replaced by `fresh`, which holds just those."""
     start, stop = _bounds(panel.times, span)
-    targets = {
-        name: _spliced(getattr(panel, name), start, stop, getattr(fresh, name))
-        for name in ("times", "series", "horizons", "outcomes")
-    }
-    units = None
-    if fresh.units is not None:
-        units = _spliced(np.ones(len(panel.times)) if panel.units is None else panel.units, start, stop, fresh.units)
-    tracks = {}
-    for name in sorted({*panel.tracks, *fresh.tracks}):
-        if parts := _track_parts(panel.tracks.get(name), fresh.tracks.get(name), start, stop, len(fresh.times)):
-            tracks[name] = Track(
+    targets = {name: _spliced(getattr(panel, name), start, stop, getattr(fresh, name)) for name in PER_TARGET}
+    forecasts = {}
+    for name in sorted({*panel.forecasts, *fresh.forecasts}):
+        if parts := _parts(panel.forecasts.get(name), fresh.forecasts.get(name), start, stop, len(fresh.times)):
+            forecasts[name] = Forecasts(
                 np.concatenate([part.targets for part in parts]),
                 stored.stack_padded([part.values for part in parts]),
                 np.concatenate([part.scores for part in parts]),
@@ -86,7 +96,7 @@ def splice(panel: Panel, span: Span, fresh: Panel) -> Panel:
         _spliced(getattr(panel.observed, each.name), start, stop, getattr(fresh.observed, each.name))
         for each in fields(Observed)
     )
-    return replace(fresh, **targets, units=units, tracks=tracks, observed=Observed(*columns))
+    return replace(fresh, **targets, forecasts=forecasts, observed=Observed(*columns))
 
 
 def _read_forecasts(
@@ -94,17 +104,17 @@ def _read_forecasts(
     competition: Competition,
     span: Span,
     revision: int,
-    found: list[Stream],
+    found: list[StreamRow],
     lanes: list[tuple[int, int]],
 ) -> dict[str, tuple[Ints, Ints, Floats]]:
     """Each forecaster's times, positions in `lanes` and values."""
     positions = {lane: position for position, lane in enumerate(lanes)}
-    by_forecaster: dict[str, list[Stream]] = {}
+    by_forecaster: dict[str, list[StreamRow]] = {}
     for stream in sorted(found):
         by_forecaster.setdefault(stream.forecaster, []).append(stream)
     sent = {}
     for name, own in sorted(by_forecaster.items()):
-        ids = Streams.of(own).ids
+        ids = StreamIndex.of(own).ids
         rows = stored.read_forecasts(session, competition.definition.functional, ids.tolist(), span, revision)
         if len(rows):
             counts = np.diff(np.searchsorted(rows["stream"], ids), append=len(rows))
@@ -113,13 +123,7 @@ def _read_forecasts(
     return sent
 
 
-def _read_observed(session: Session, series: list[int], span: Span, revision: int) -> Observed:
-    rows = stored.read_outcomes(session, series, span, revision, *OUTCOME_FIELDS)
-    order = pair_order(rows["time"], rows["series"])
-    return Observed(*(rows[name][order] for name in ("time", "series", *OUTCOME_FIELDS)))
-
-
-def _track_parts(old: Track | None, new: Track | None, start: int, stop: int, size: int) -> list[Track]:
+def _parts(old: Forecasts | None, new: Forecasts | None, start: int, stop: int, size: int) -> list[Forecasts]:
     parts = [] if new is None else [replace(new, targets=new.targets + start)]
     if old is not None:
         first, last = np.searchsorted(old.targets, [start, stop])

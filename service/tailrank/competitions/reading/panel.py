@@ -7,21 +7,23 @@ from typing import Any
 
 import numpy as np
 
-from tailrank.competitions.model import alignment as scoring
+from tailrank.competitions.model.alignment import ROWS_FOR_ADVICE, Aligned
+from tailrank.competitions.model.targets import SeriesNames, Targets
 from tailrank.core.arrays import Floats, Ints, Mask
 from tailrank.core.definition import Definition
 from tailrank.core.errors import Notice
 from tailrank.core.joins import pair_keys, starts_of_runs
 from tailrank.store.rows import stack_padded
 
-_ROWS_FOR_ADVICE = 20_000
+PER_TARGET = ("times", "series", "horizons", "outcomes")
+"""A panel's arrays that have an element per target."""
 
 
 @dataclass(frozen=True)
-class Track:
-    """One forecaster's forecasts. `targets` are rising positions in the panel's targets.
+class Forecasts:
+    """Some of one forecaster's forecasts, a row each. `targets` are rising positions in the panel's targets.
 
-    `values` are as sent, a row each. `scores` are in the series' unit, and NaN where there is no outcome yet.
+    `scores` are NaN where there is no outcome yet.
     """
 
     targets: Ints
@@ -31,8 +33,8 @@ class Track:
     def __len__(self) -> int:
         return len(self.targets)
 
-    def take(self, rows: Ints | Mask | slice) -> "Track":
-        return Track(self.targets[rows], self.values[rows], self.scores[rows])
+    def take(self, rows: Ints | Mask | slice) -> "Forecasts":
+        return Forecasts(self.targets[rows], self.values[rows], self.scores[rows])
 
 
 @dataclass(frozen=True)
@@ -47,21 +49,20 @@ class Observed:
 
 
 @dataclass(frozen=True)
-class Run:
+class Stream:
     """One forecaster's forecasts of one series at one horizon, in time order."""
 
     series: str
     series_id: int
     horizon: int
-    track: Track
+    forecasts: Forecasts
 
 
 @dataclass(frozen=True)
 class Panel:
-    """The targets are those that anyone forecast, in the order of time, series id and horizon.
+    """The targets that anyone forecast, in the order of time, series id and horizon, with aligned values.
 
-    `outcomes` are as sent (`definition.convention.own_axis` puts them on the forecasts' axis), and NaN if unknown.
-    `units` is each target's `series_scale`, or None. `tracks` is sorted by name, and holds no empty track.
+    `outcomes` are NaN if unknown. `forecasts` is sorted by name, and holds nobody without any.
     """
 
     definition: Definition
@@ -69,53 +70,50 @@ class Panel:
     series: Ints
     horizons: Ints
     outcomes: Floats
-    units: Floats | None
-    tracks: Mapping[str, Track]
+    forecasts: Mapping[str, Forecasts]
     observed: Observed
-    series_names: Mapping[int, str]
+    series_names: SeriesNames
 
     @cached_property
     def nbytes(self) -> int:
-        holders: list[Any] = [self, self.observed, *self.tracks.values()]
+        holders: list[Any] = [self, self.observed, *self.forecasts.values()]
         arrays = (value for holder in holders for value in vars(holder).values() if isinstance(value, np.ndarray))
         return sum(array.nbytes for array in arrays) + 1000 * len(holders) + 200 * len(self.series_names)
 
-    def in_units(self, track: Track) -> tuple[Floats, Floats]:
-        """The forecasts and outcomes that the track's scores are of."""
-        return scoring.in_units(self.definition, track.values, self.outcomes[track.targets], self.units_of(track))
+    @property
+    def targets(self) -> Targets:
+        return Targets(self.times, self.series, self.horizons, self.series_names)
 
-    def units_of(self, track: Track) -> Floats | None:
-        return None if self.units is None else self.units[track.targets]
+    def with_outcomes(self, forecasts: Forecasts) -> Aligned:
+        return Aligned(self.definition, forecasts.values, self.outcomes[forecasts.targets])
 
-    def runs(self, track: Track) -> Iterator[Run]:
-        """By series name, then horizon."""
-        series, horizons = self.series[track.targets], self.horizons[track.targets]
+    def streams(self, forecasts: Forecasts) -> Iterator[Stream]:
+        """The forecasts of each lane, by series name and then horizon."""
+        series, horizons = self.series[forecasts.targets], self.horizons[forecasts.targets]
         (lanes,) = pair_keys((series, horizons))
         order = np.argsort(lanes, kind="stable")
         groups = np.split(order, np.flatnonzero(starts_of_runs(lanes[order])))[1:]
         labelled = [(self.series_names[int(series[rows[0]])], int(horizons[rows[0]]), rows) for rows in groups]
-        for name, horizon, rows in sorted(labelled, key=lambda run: run[:2]):
-            yield Run(name, int(series[rows[0]]), horizon, track.take(rows))
+        for name, horizon, rows in sorted(labelled, key=lambda lane: lane[:2]):
+            yield Stream(name, int(series[rows[0]]), horizon, forecasts.take(rows))
 
     def advice(self) -> list[Notice]:
-        """How well the score suits this data, such as `score_scale`."""
-        step = sum(map(len, self.tracks.values())) // _ROWS_FOR_ADVICE | 1
-        parts = [self.in_units(track.take(slice(None, None, step))) for track in self.tracks.values()]
+        """Warnings on how well the score suits this data, such as `score_scale`."""
+        step = sum(map(len, self.forecasts.values())) // ROWS_FOR_ADVICE | 1
+        parts = [own.take(slice(None, None, step)) for own in self.forecasts.values()]
         if not parts:
             return list(self.definition.functional.advice())
-        values, outcomes = stack_padded([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
-        return scoring.advise(self.definition, values, outcomes, None)
+        outcomes = self.outcomes[np.concatenate([part.targets for part in parts])]
+        return Aligned(self.definition, stack_padded([part.values for part in parts]), outcomes).advice()
 
-    def hiding(self, secret: Mask, author: str | None) -> "Panel":
-        """As if nobody but the author had forecast the secret targets."""
-        kept = ~secret
-        if author is not None and author in self.tracks:
-            kept[self.tracks[author].targets] = True
+    def without(self, dropped: Mapping[str, Mask]) -> "Panel":
+        """The panel as if these forecasters had not forecast those targets."""
+        if not dropped:
+            return self
+        left, kept = {}, np.zeros(len(self.times), dtype=bool)
+        for name, own in self.forecasts.items():
+            left[name] = own.take(~dropped[name][own.targets]) if name in dropped else own
+            kept[left[name].targets] = True
         positions = np.cumsum(kept) - 1
-        tracks = {}
-        for name, track in self.tracks.items():
-            visible = track if name == author else track.take(~secret[track.targets])
-            if len(visible):
-                tracks[name] = replace(visible, targets=positions[visible.targets])
-        targets = {name: getattr(self, name)[kept] for name in ("times", "series", "horizons", "outcomes")}
-        return replace(self, **targets, units=None if self.units is None else self.units[kept], tracks=tracks)
+        forecasts = {name: replace(own, targets=positions[own.targets]) for name, own in left.items() if len(own)}
+        return replace(self, **{name: getattr(self, name)[kept] for name in PER_TARGET}, forecasts=forecasts)

@@ -3,8 +3,9 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any, ClassVar
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 
 from tailrank.competitions.model.competition import Competition
 from tailrank.competitions.model.terms import Horizon
@@ -13,15 +14,11 @@ from tailrank.core.definition import Definition
 from tailrank.core.errors import TailrankError, shown
 from tailrank.ingest.documents import parse_json
 from tailrank.ingest.times import MICROSECONDS_PER_DAY, TimeType, parse_moment, with_plus
+from tailrank.ingest.validation import QueryModel
+from tailrank.paging import Paging, decode_cursor
 from tailrank.settings import Limits
 from tailrank.store import revisions
 from tailrank.store.session import Session, Span
-
-
-class QueryModel(BaseModel):
-    """Query parameters. A route has one such model."""
-
-    model_config = ConfigDict(allow_inf_nan=False, use_attribute_docstrings=True, validate_by_name=True)
 
 
 class Selection(QueryModel):
@@ -66,6 +63,22 @@ class Selection(QueryModel):
             return competition.definition.with_score(parse_json(self.score.encode(), limits) if is_json else self.score)
         except TailrankError as error:
             raise TailrankError(error.code, error.detail.replace("The body", "'score'"), parameter="score") from None
+
+
+class PagedSelection(Paging, Selection):
+    """A selection, read a page at a time. Its cursor keeps the first page's revision, so writes shift nothing."""
+
+    cursor_types: ClassVar[tuple[type, ...]] = (str, str, int, int)
+    """Of an item's sort key: by default a row's forecaster, series, horizon and time."""
+
+    def last_seen(self) -> tuple[Any, ...] | None:
+        """The sort key of the previous page's last item."""
+        key = decode_cursor(self.cursor, int, *self.cursor_types)
+        return key and key[1:]
+
+    def revision(self, session: Session, competition: Competition) -> int:
+        key = decode_cursor(self.cursor, int, *self.cursor_types)
+        return Selection(as_of=self.as_of if key is None else str(key[0])).revision(session, competition)
 
 
 @contextmanager

@@ -19,7 +19,10 @@ from tailrank.store.revisions import RevisionRow
 
 @dataclass(frozen=True, kw_only=True)
 class Revision(Counts):
-    """`detail` has the settings of a creation or amendment, and what a withdrawal or retraction took back."""
+    """One write.
+
+    `detail` has the settings of a creation or amendment, and what a withdrawal or retraction took back.
+    """
 
     revision: int
     kind: RevisionKind
@@ -44,7 +47,7 @@ class RevisionPage:
 
 @dataclass(frozen=True, kw_only=True)
 class Submission(Revision):
-    """`items` are the forecasts as they were sent, as far as the caller may see them."""
+    """A submission with its rows. `items` are the forecasts as they were sent, as far as the caller may see them."""
 
     items: list[dict[str, Any]]
     next_cursor: str | None
@@ -64,7 +67,9 @@ def list_revisions(view: View, after: int, limit: int, forecasters: Sequence[str
 def show_submission(view: View, revision: int, after: tuple[Any, ...] | None, limit: int) -> Submission:
     with view.service.database.reading() as session:
         row = find_submission(session, view.competition, revision, view.revision)
-    page = Listing(view.within(row.span), "forecasts", [row.forecaster or ""], revision).page(after, limit)
+    page = Listing(view.rescoped(span=view.scope.span & row.span), "forecasts", [row.forecaster or ""], revision).page(
+        after, limit
+    )
     entry = vars(_described(view, row))
     return Submission(**entry, items=page.items, next_cursor=page.next_cursor, warnings=page.warnings)
 

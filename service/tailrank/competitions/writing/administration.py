@@ -1,7 +1,6 @@
-"""Creating, describing, listing and amending competitions."""
+"""Creating and amending competitions."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Mapping
 from datetime import UTC, datetime
 from typing import Any
 
@@ -11,67 +10,22 @@ from tailrank.auth.callers import Caller
 from tailrank.competitions.model import competition as competitions
 from tailrank.competitions.model.competition import Competition
 from tailrank.competitions.model.deadlines import Deadlines
+from tailrank.competitions.model.description import CompetitionDescription, describe
 from tailrank.competitions.model.terms import Terms
 from tailrank.competitions.writing import ledger
 from tailrank.core.definition import Definition
-from tailrank.core.errors import Notice, TailrankError, shown
+from tailrank.core.errors import TailrankError, shown
 from tailrank.ingest.names import check_text, require_name
 from tailrank.ingest.raw import pointer_to
 from tailrank.ingest.times import TimeType
-from tailrank.paging import decode_cursor, split_page
+from tailrank.ingest.validation import validate
 from tailrank.refusals import Conflict
 from tailrank.settings import Limits
 from tailrank.store import competitions as stored
 from tailrank.store import streams
 from tailrank.store.session import Session
 
-
-class CompetitionDescription(Terms):
-    id: str
-    functional: dict[str, Any]
-    score: dict[str, Any]
-    convention: str
-    components: list[str]
-    """The columns that a forecast needs."""
-    time_type: str
-    revision: int
-    digest: str
-    created_at: datetime
-    warnings: list[Notice]
-
-
-@dataclass(frozen=True)
-class CompetitionPage:
-    items: list[CompetitionDescription]
-    next_cursor: str | None
-    warnings: list[Notice] = field(default_factory=list)
-
-
-def describe(competition: Competition) -> CompetitionDescription:
-    return CompetitionDescription.model_construct(
-        **dict(competition.terms),
-        **competition.definition.spec(),
-        id=competition.id,
-        components=list(competition.definition.components),
-        time_type=competition.time_type.value,
-        revision=competition.revision,
-        digest=competition.digest,
-        created_at=competition.created_at,
-        warnings=[*competition.definition.functional.advice(), *_advice(competition)],
-    )
-
-
-def readable(session: Session, caller: Caller, after: str = "") -> Iterator[Competition]:
-    """The caller's competitions and the public ones, by id."""
-    while rows := stored.page(session, after, 500):
-        yield from filter(caller.may_read, map(Competition.of, rows))
-        after = rows[-1].id
-
-
-def list_competitions(session: Session, caller: Caller, cursor: str | None, limit: int) -> CompetitionPage:
-    (after,) = decode_cursor(cursor, str) or ("",)
-    found = [describe(each) for _, each in zip(range(limit + 1), readable(session, caller, after), strict=False)]
-    return CompetitionPage(*split_page(found, limit, lambda each: [each.id]))
+_FIXED = ("id", "functional", "score", "convention", "time_type")
 
 
 def create(
@@ -96,11 +50,15 @@ def create(
 
 
 def amend(
-    session: Session, caller: Caller, competition_id: str, change: Callable[[Competition], Terms], limits: Limits
+    session: Session, caller: Caller, competition_id: str, changes: Mapping[str, Any], limits: Limits
 ) -> CompetitionDescription:
-    """`change` sees the competition under its lock, so two amendments at once both take effect."""
+    """Change the named terms. They are merged under the lock, so two amendments at once both take effect."""
     competition = competitions.lock(session, competition_id)
-    terms = _checked(change(competition), competition_id, competition.time_type, limits)
+    _check_fixed(competition, changes)
+    changed = {name: value for name, value in changes.items() if name not in _FIXED}
+    terms = _checked(
+        validate(Terms, competition.terms.model_dump() | changed), competition_id, competition.time_type, limits
+    )
     if terms == competition.terms:
         return describe(competition)
     _check_units_kept(session, competition, terms)
@@ -109,18 +67,35 @@ def amend(
     return describe(competitions.lock(session, competition_id))
 
 
-def not_amendable(name: str, detail: str = "") -> TailrankError:
+def _not_amendable(name: str, detail: str = "") -> TailrankError:
     reason = detail or f"'{name}' can't be amended: stored forecasts and scores depend on it."
     return TailrankError("not_amendable", f"{reason} Create another competition.", pointer=pointer_to(name))
 
 
+def _check_fixed(competition: Competition, changes: Mapping[str, Any]) -> None:
+    """Refuse a change to a fixed field. Repeating its value, in any spelling, is no change."""
+    spec = competition.definition.spec()
+    plain = {"id": competition.id, "time_type": competition.time_type.value}
+    for name in filter(changes.__contains__, _FIXED):
+        try:
+            same = changes[name] == plain[name] if name in plain else _parsed(spec, name, changes) == spec
+        except TailrankError:
+            same = False
+        if not same:
+            raise _not_amendable(name)
+
+
+def _parsed(spec: dict[str, Any], name: str, changes: Mapping[str, Any]) -> dict[str, Any]:
+    return Definition.parse(**spec | {name: changes[name]}).spec()
+
+
 def _check_units_kept(session: Session, competition: Competition, terms: Terms) -> None:
-    """A unit may be added for a series that has no data yet, as when a bank opens a desk."""
+    """Refuse a change of unit. One may be added for a series without data, as when a bank opens a desk."""
     before, after = competition.terms.series_scale or {}, terms.series_scale or {}
     changed = [name for name in before if after.get(name) != before[name]]
     added = [name for name in after if name not in before]
     if fixed := changed or sorted(streams.find_series(session, competition.number, added)):
-        raise not_amendable("series_scale", f"The unit of {shown(fixed[0])} can't be amended: scores depend on it.")
+        raise _not_amendable("series_scale", f"The unit of {shown(fixed[0])} can't be amended: scores depend on it.")
 
 
 def _checked(terms: Terms, competition_id: str, time_type: TimeType, limits: Limits) -> Terms:
@@ -158,14 +133,6 @@ def _check_deadlines(terms: Terms, time_type: TimeType, limits: Limits) -> None:
         require_name(series, "series", limits, pointer="#/extensions")
         if terms.series is not None and series not in terms.series:
             raise _invalid(f"'extensions' names {shown(series)}, which is not among 'series'.", "extensions")
-
-
-def _advice(competition: Competition) -> Iterator[Notice]:
-    terms = competition.terms
-    if not competition.is_live and (terms.lead or terms.extensions):
-        yield Notice("not_live", "'lead' and 'extensions' have no effect unless 'mode' is live.")
-    elif isinstance(terms.lead, dict) and (rest := set(terms.horizons) - competition.deadlines.leads.keys()):
-        yield Notice("no_lead", f"Horizons {sorted(rest)} have no lead, so they close at the target's time.")
 
 
 def _invalid(detail: str, *path: object) -> TailrankError:

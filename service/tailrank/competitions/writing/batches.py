@@ -1,10 +1,11 @@
 """The rows of one write, and the rules that forecasts and outcomes share."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
+from tailrank.competitions.model.alignment import Alignment
 from tailrank.competitions.model.competition import Competition
 from tailrank.competitions.writing.receipts import Write
 from tailrank.core.arrays import Floats, Ints
@@ -39,15 +40,14 @@ class Batch:
     def __len__(self) -> int:
         return len(self.times)
 
-    def units(self, competition: Competition) -> Floats | None:
-        units = competition.units(self.series.values)
-        return None if units is None else units[self.series.codes]
+    def alignment(self, competition: Competition) -> Alignment:
+        return competition.alignment(self.series.codes, dict(enumerate(self.series.values)))
 
     def series_in(self, rows: Ints) -> list[str]:
         return [self.series.values[code] for code in np.flatnonzero(np.bincount(self.series.codes[rows])).tolist()]
 
     def series_ids(self, ids: dict[str, int]) -> Ints:
-        """For each row; 0 for a series that has none."""
+        """Each row's series id; 0 for a series that has none."""
         return np.array([ids.get(name, 0) for name in self.series.values], dtype=np.int64)[self.series.codes]
 
 
@@ -85,19 +85,8 @@ def check_targets(competition: Competition, batch: Batch, write: Write) -> None:
         batch.faults.add(_repeats(competition, batch, every_copy=write.skip_invalid))
 
 
-def check_in_units(batch: Batch, check: Callable[[RowFaults], object]) -> None:
-    """Run a check of values that were divided by their unit, and say so in its messages."""
-    scaled = RowFaults(len(batch))
-    check(scaled)
-
-    def explained(breach: Breach) -> Breach:
-        return replace(breach, describe=lambda row: f"Divided by the series' unit: {breach.describe(row)}")
-
-    batch.faults.add_if_valid(map(explained, scaled.breaches))
-
-
 def valid_rows(batch: Batch, write: Write, notices: list[Notice]) -> Ints:
-    """Or the refusal of the whole write."""
+    """The positions of the rows to store, or the refusal of the whole write."""
     if not write.skip_invalid or batch.faults.invalid.all():
         batch.faults.raise_if_any(notices)
     return np.flatnonzero(~batch.faults.invalid)
@@ -121,7 +110,10 @@ def unit_advice(competition: Competition, series: list[str]) -> Iterator[Notice]
 
 
 def _repeats(competition: Competition, batch: Batch, *, every_copy: bool) -> Iterator[Breach]:
-    """When invalid rows are skipped, the first copy goes too: keeping one would be a guess."""
+    """The rows that repeat a target.
+
+    When invalid rows are skipped, the first copy goes too: keeping one would be a guess.
+    """
     rows = np.arange(len(batch))
     if batch.faults:
         rows = rows[~np.logical_or.reduce([batch.faults.rows_of(name) for name in ("series", "time", "horizon")])]

@@ -3,9 +3,8 @@
 import numpy as np
 
 from tailrank.competitions.model.competition import Competition
-from tailrank.competitions.model.deadlines import SeriesNames
+from tailrank.competitions.model.targets import Targets
 from tailrank.competitions.writing.receipts import Write
-from tailrank.core.arrays import Ints
 from tailrank.core.domains import Breach
 from tailrank.core.joins import positions_in
 from tailrank.ingest.times import TimeType, microseconds, show_moment
@@ -13,17 +12,9 @@ from tailrank.store.rows import read_outcomes
 from tailrank.store.session import Session, Span
 
 
-def closed_targets(
-    session: Session,
-    competition: Competition,
-    write: Write,
-    series: Ints,
-    times: Ints,
-    horizons: Ints,
-    names: SeriesNames,
-) -> Breach:
-    """`series` are ids, and keys in `names`. An outcome closes its target for good, even if it is retracted."""
-    deadlines = competition.deadlines.of(times, horizons, series, names)
+def closed_targets(session: Session, competition: Competition, write: Write, targets: Targets) -> Breach:
+    """The targets that take no more forecasts. An outcome closes its target for good, even if it is retracted."""
+    series, times, deadlines = targets.series, targets.times, competition.deadlines.of(targets)
     overdue = deadlines < microseconds(write.arrived_at)
     ever = read_outcomes(session, np.unique(series).tolist(), Span.of(times), None)
     known = positions_in((ever["series"], ever["time"]), (series, times)) >= 0

@@ -54,7 +54,7 @@ def record(
 
 
 def digest_of(competition_id: str, previous: str, row: RevisionRow, content: str) -> str:
-    """Without the salt, a rival could find a hidden forecast by guessing."""
+    """A revision's digest. Without the salt, a rival could find a hidden forecast by guessing."""
     who = [row.key_id, row.role, row.forecaster]
     what = [row.kind, row.detail, row.first_time, row.last_time, content]
     header = [previous, row.salt, competition_id, row.revision, microseconds(row.received_at)]
@@ -64,7 +64,7 @@ def digest_of(competition_id: str, previous: str, row: RevisionRow, content: str
 def forecast_content(
     labels: Mapping[int, tuple[str, str, int]], streams: Ints, times: Ints, values: Floats, late: Mask, restores: Ints
 ) -> str:
-    """Of rows in the order of stream and time. `labels` gives each stream's forecaster, series and horizon."""
+    """The hash of rows in order of stream and time. `labels` gives each stream's forecaster, series and horizon."""
     filled = ~np.isnan(values)
     return ragged_forecast_content(labels, streams, times, late, restores, filled.sum(axis=1), values[filled])
 
@@ -78,12 +78,12 @@ def ragged_forecast_content(
     counts: Ints,
     numbers: Floats,
 ) -> str:
-    """The same without padding: each row has `counts` of the `numbers`."""
+    """The same hash from rows without padding: each has `counts` of the `numbers`."""
     return _content(labels, streams, [times, late, restores, counts], numbers)
 
 
 def outcome_content(names: Mapping[int, str], series: Ints, times: Ints, values: Floats) -> str:
-    """Of rows in the order of series and time, with a column of `values` for each stored field."""
+    """The hash of rows in order of series and time, with a column of `values` for each stored field."""
     filled = ~np.isnan(values)
     return _content(names, series, [times, filled], values[filled])
 

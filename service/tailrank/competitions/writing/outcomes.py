@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tailrank.competitions.model import alignment as scoring
 from tailrank.competitions.model import competition as competitions
+from tailrank.competitions.model.alignment import Aligned
 from tailrank.competitions.model.competition import Competition
 from tailrank.competitions.model.history import Counts
 from tailrank.competitions.writing import batches, ledger
@@ -20,7 +20,7 @@ from tailrank.store import rows as stored
 from tailrank.store import streams
 from tailrank.store.rows import OUTCOME_FIELDS, ForecastRows
 from tailrank.store.session import Session, Span
-from tailrank.store.streams import Streams
+from tailrank.store.streams import StreamIndex
 
 _LARGEST_PNL = 1e100
 # Streams are rescored some at a time, to bound the memory of a long history.
@@ -84,12 +84,7 @@ def retract(session: Session, write: Write, series: str, time: int) -> Receipt:
 
 
 def _check(competition: Competition, batch: Batch, write: Write) -> None:
-    definition, outcomes = competition.definition, batch.values[:, 0]
-    definition.check_outcomes(outcomes, batch.faults)
-    if (units := batch.units(competition)) is not None:
-        with np.errstate(all="ignore"):
-            scaled = outcomes / units
-        batches.check_in_units(batch, lambda faults: definition.check_outcomes(scaled, faults))
+    batch.alignment(competition).check_outcomes(batch.values[:, 0], batch.faults)
     for name, column in zip(batch.fields[1:], batch.values.T[1:], strict=True):
         batch.faults.add_if_valid([within(np.where(np.isnan(column), 0.0, column), name, _LARGEST_PNL)])
     batches.check_targets(competition, batch, write)
@@ -115,21 +110,20 @@ def _rescore(
     earlier: Floats,
 ) -> tuple[int, Mask, list[Notice]]:
     """How many forecasts the outcomes score, which outcomes have any, and advice on the score."""
-    definition, units = competition.definition, competition.units_of(series, names)
+    alignment = competition.alignment(series, names)
     scored, awaited = 0, np.zeros(len(times), dtype=bool)
     notices: dict[str, Notice] = {}
     for forecasts, positions in _forecasts_of(session, competition, series, times):
-        values, own_units = forecasts.values(), None if units is None else units[positions]
-        scores = scoring.score(definition, values, outcomes[positions], own_units)
+        aligned = alignment.take(positions).both(forecasts.values(), outcomes[positions])
         changed = outcomes[positions] != earlier[positions]
-        forecasts.take(changed).update(session, "score", scores[changed])
+        forecasts.take(changed).update(session, "score", aligned.scores()[changed])
         scored += len(forecasts)
         awaited[positions] = True
-        for notice in scoring.advise(definition, values, outcomes[positions], own_units):
+        for notice in aligned.advice():
             notices.setdefault(notice.code, notice)
     if not scored:
-        no_forecasts = np.empty((0, len(definition.components)))
-        return 0, awaited, definition.advice(no_forecasts, outcomes if units is None else outcomes / units)
+        no_forecasts = np.empty((0, len(competition.definition.components)))
+        return 0, awaited, Aligned(competition.definition, no_forecasts, alignment.outcomes(outcomes)).advice()
     return scored, awaited, list(notices.values())
 
 
@@ -138,11 +132,11 @@ def _forecasts_of(
 ) -> Iterator[tuple[ForecastRows, Ints]]:
     """The current forecasts of these sorted targets, in parts, with each forecast's position among the targets."""
     owners = distinct(series).tolist()
-    lanes, functional = Streams.of(streams.find_streams(session, owners)), competition.definition.functional
+    index, functional = StreamIndex.of(streams.find_streams(session, owners)), competition.definition.functional
     step = max(1, _ROWS_AT_ONCE * len(owners) // (len(times) * len(functional.names)))
-    for start in range(0, len(lanes.ids), step):
-        chosen = lanes.ids[start : start + step].tolist()
+    for start in range(0, len(index.ids), step):
+        chosen = index.ids[start : start + step].tolist()
         found = stored.read_forecasts(session, functional, chosen, Span.of(times), competition.revision, "revision")
-        positions = positions_in((series, times), (lanes.series_of(found["stream"]), found["time"]))
+        positions = positions_in((series, times), (index.series_of(found["stream"]), found["time"]))
         for part in found.beside("target", positions).take(positions >= 0).parts():
             yield part, part["target"]

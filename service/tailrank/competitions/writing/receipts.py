@@ -13,7 +13,10 @@ from tailrank.store.revisions import RevisionRow
 
 @dataclass(frozen=True)
 class Write:
-    """Deadlines go by `arrived_at`, when the body was complete: waiting behind another write makes nobody late."""
+    """Who writes to which competition, and how.
+
+    Deadlines go by `arrived_at`, when the body was complete: waiting behind another write makes nobody late.
+    """
 
     competition_id: str
     caller: Caller
@@ -24,7 +27,10 @@ class Write:
 
 @dataclass(frozen=True, kw_only=True)
 class Receipt(Counts):
-    """`revision` and `digest` are null for a dry run. `errors` lists the first of the skipped rows' faults."""
+    """What a write did.
+
+    `revision` and `digest` are null for a dry run. `errors` lists the first of the skipped rows' faults.
+    """
 
     revision: int | None
     received_at: datetime

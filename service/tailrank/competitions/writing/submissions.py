@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from tailrank.competitions.model import alignment as scoring
 from tailrank.competitions.model import competition as competitions
 from tailrank.competitions.model.competition import Competition
 from tailrank.competitions.model.history import Counts
+from tailrank.competitions.model.targets import Targets
 from tailrank.competitions.writing import batches, ledger
 from tailrank.competitions.writing.batches import Batch
 from tailrank.competitions.writing.lateness import closed_targets
@@ -41,13 +41,12 @@ def submit(session: Session, write: Write, forecaster: str, batch: Batch) -> Rec
     # In the order of the table's key, which is the quickest to insert and the one that the digest uses.
     order = pair_order(stream_ids, batch.times[rows])
     rows, stream_ids = rows[order], stream_ids[order]
-    times, values, late, units = batch.times[rows], batch.values[rows], late[rows], batch.units(competition)
-    units = None if units is None else units[rows]
+    times, values, late = batch.times[rows], batch.values[rows], late[rows]
 
     replaced, unchanged = _end_earlier(session, competition, stream_ids, times, values)
     outcomes = current_outcomes(session, competition, series[rows], times)
-    scores = scoring.score(definition, values, outcomes, units)
-    columns = {"stream": stream_ids, "time": times, "revision": np.full(len(rows), revision), "score": scores}
+    aligned = batch.alignment(competition).take(rows).both(values, outcomes)
+    columns = {"stream": stream_ids, "time": times, "revision": np.full(len(rows), revision), "score": aligned.scores()}
     stored.insert_forecasts(session, definition.functional, values, late, **columns)
 
     pending = int(np.count_nonzero(np.isnan(outcomes)))
@@ -71,25 +70,21 @@ def submit(session: Session, write: Write, forecaster: str, batch: Batch) -> Rec
         span=Span.of(times),
         content=content,
     )
-    notices += [*doubts, *batches.unit_advice(competition, names), *scoring.advise(definition, values, outcomes, units)]
+    notices += [*doubts, *batches.unit_advice(competition, names), *aligned.advice()]
     if counts.late:
         notices.append(Notice("late", f"{counts.late} forecast(s) came after their target closed, and are flagged."))
     return receipt(write, recorded, counts, notices, batch.faults)
 
 
 def current_outcomes(session: Session, competition: Competition, series: Ints, times: Ints) -> Floats:
-    """NaN where there is none."""
+    """The outcome that counts now for each target; NaN if it has none."""
     known = stored.read_outcomes(session, distinct(series).tolist(), Span.of(times), competition.revision, "outcome")
     return values_at(known["outcome"], positions_in((known["series"], known["time"]), (series, times)))
 
 
 def _check(competition: Competition, batch: Batch, write: Write) -> list[Notice]:
-    definition, terms = competition.definition, competition.terms
-    notices = definition.check_forecasts(batch.values, batch.faults, terms.order)
-    if (units := batch.units(competition)) is not None:
-        with np.errstate(all="ignore"):
-            scaled = definition.in_units(batch.values, units)
-        batches.check_in_units(batch, lambda faults: definition.check_forecasts(scaled, faults, "warn"))
+    terms = competition.terms
+    notices = batch.alignment(competition).check_forecasts(batch.values, batch.faults, terms.order)
     if not set(distinct(batch.horizons).tolist()) <= set(terms.horizons):
         rows = ~np.isin(batch.horizons, terms.horizons) & ~batch.faults.rows_of("horizon")
         need = f"Need one of the horizons {', '.join(map(str, terms.horizons[:20]))}"
@@ -101,14 +96,19 @@ def _check(competition: Competition, batch: Batch, write: Write) -> list[Notice]
 
 
 def _late(session: Session, competition: Competition, batch: Batch, write: Write) -> Mask:
-    """A forecaster's late rows become faults; an organiser's are only flagged."""
+    """Which rows came after their target closed.
+
+    A forecaster's late rows become faults; an organiser's are only flagged.
+    """
     if not competition.is_live:
         return np.zeros(len(batch), dtype=bool)
     known = streams.find_series(session, competition.number, batch.series.values)
     ids = {name: known.get(name, -position) for position, name in enumerate(batch.series.values, start=1)}
     names = {number: name for name, number in ids.items()}
-    closed = closed_targets(session, competition, write, batch.series_ids(ids), batch.times, batch.horizons, names)
-    if not write.caller.organises:
+    closed = closed_targets(
+        session, competition, write, Targets(batch.times, batch.series_ids(ids), batch.horizons, names)
+    )
+    if not write.caller.organises(competition.id):
         batch.faults.add_if_valid([closed])
     return closed.rows
 

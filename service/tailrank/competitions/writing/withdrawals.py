@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from tailrank.competitions.model import alignment as scoring
 from tailrank.competitions.model import competition as competitions
 from tailrank.competitions.model.competition import Competition
 from tailrank.competitions.model.history import Counts, find_submission
+from tailrank.competitions.model.targets import Targets
 from tailrank.competitions.writing import ledger
 from tailrank.competitions.writing.lateness import closed_targets
 from tailrank.competitions.writing.receipts import Receipt, Write, receipt
@@ -17,7 +17,7 @@ from tailrank.store import revisions, streams
 from tailrank.store import rows as stored
 from tailrank.store.rows import ForecastRows
 from tailrank.store.session import Session
-from tailrank.store.streams import Streams
+from tailrank.store.streams import StreamIndex
 
 
 def withdraw(session: Session, write: Write, revision: int) -> Receipt:
@@ -29,16 +29,16 @@ def withdraw(session: Session, write: Write, revision: int) -> Receipt:
 
     names = {number: name for name, number in streams.find_series(session, competition.number).items()}
     own = streams.find_streams(session, list(names), forecaster)
-    lanes, functional = Streams.of(own), competition.definition.functional
+    index, functional = StreamIndex.of(own), competition.definition.functional
     fields = ("revision", "ended", "restores", "late")
-    history = stored.read_forecasts(session, functional, lanes.ids.tolist(), submission.span, None, *fields)
-    notices = _check_open(session, competition, write, history.take(history["revision"] == revision), lanes, names)
+    history = stored.read_forecasts(session, functional, index.ids.tolist(), submission.span, None, *fields)
+    notices = _check_open(session, competition, write, history.take(history["revision"] == revision), index, names)
 
     removed = history.take((history["ended"] == 0) & (history.submissions() == revision))
     removed.end(session, competition.revision + 1)
     revisions.mark_withdrawn(session, competition.number, revision, competition.revision + 1)
     restored = _predecessors(session, competition, history, removed)
-    scored = sum(_store_again(session, competition, part, lanes, names) for part in restored.parts())
+    scored = sum(_store_again(session, competition, part, index, names) for part in restored.parts())
 
     counts = Counts(removed=len(removed), restored=len(restored), scored=scored, pending=len(restored) - scored)
     labels = {stream.id: (forecaster, names[stream.series], stream.horizon) for stream in own}
@@ -59,19 +59,27 @@ def withdraw(session: Session, write: Write, revision: int) -> Receipt:
 
 
 def _check_open(
-    session: Session, competition: Competition, write: Write, sent: ForecastRows, lanes: Streams, names: dict[int, str]
+    session: Session,
+    competition: Competition,
+    write: Write,
+    sent: ForecastRows,
+    index: StreamIndex,
+    names: dict[int, str],
 ) -> list[Notice]:
-    """An organiser may still withdraw, as when disqualifying an entry."""
+    """Refuse a forecaster's withdrawal once a target has closed.
+
+    An organiser may still withdraw, as when disqualifying an entry.
+    """
     if not competition.is_live:
         return []
-    series, horizons = lanes.series_of(sent["stream"]), lanes.horizons_of(sent["stream"])
-    closed = closed_targets(session, competition, write, series, sent["time"], horizons, names)
+    series, horizons = index.series_of(sent["stream"]), index.horizons_of(sent["stream"])
+    closed = closed_targets(session, competition, write, Targets(sent["time"], series, horizons, names))
     if not closed.rows.any():
         return []
     detail = (
         f"{closed.rows.sum()} of the submission's targets have closed. {closed.describe(int(closed.rows.argmax()))}"
     )
-    if not write.caller.organises:
+    if not write.caller.organises(competition.id):
         raise Conflict("late", f"It is too late to withdraw: {detail}")
     return [Notice("late", detail)]
 
@@ -89,10 +97,10 @@ def _predecessors(
 
 
 def _store_again(
-    session: Session, competition: Competition, rows: ForecastRows, lanes: Streams, names: dict[int, str]
+    session: Session, competition: Competition, rows: ForecastRows, index: StreamIndex, names: dict[int, str]
 ) -> int:
-    """As new rows, so that each row counts over one unbroken run of revisions. Returns how many were scored."""
-    series, values = lanes.series_of(rows["stream"]), rows.values()
+    """Store the rows anew, so that each counts over one unbroken span of revisions. Returns how many were scored."""
+    series, values = index.series_of(rows["stream"]), rows.values()
     outcomes = current_outcomes(session, competition, series, rows["time"])
     stored.insert_forecasts(
         session,
@@ -103,6 +111,6 @@ def _store_again(
         time=rows["time"],
         revision=np.full(len(rows), competition.revision + 1),
         restores=rows["revision"],
-        score=scoring.score(competition.definition, values, outcomes, competition.units_of(series, names)),
+        score=competition.alignment(series, names).both(values, outcomes).scores(),
     )
     return int(np.count_nonzero(~np.isnan(outcomes)))

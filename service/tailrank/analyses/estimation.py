@@ -1,14 +1,10 @@
+"""Estimates, regressions and allocations, from a sample that is not stored."""
+
 from dataclasses import replace
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Response
 from pydantic import Field, WithJsonSchema
 
-from tailrank.api.access import AnyKey
-from tailrank.api.bodies import Body
-from tailrank.api.models import DefinitionBody, Table
-from tailrank.api.openapi import takes
-from tailrank.api.responses import respond
 from tailrank.core.arrays import Floats
 from tailrank.core.definition import Definition
 from tailrank.core.errors import TailrankError, shown
@@ -19,10 +15,9 @@ from tailrank.core.parsing import parse_functional
 from tailrank.ingest.names import require_name
 from tailrank.ingest.raw import RawTable, check_size, json_table, pointer_to
 from tailrank.ingest.reader import TableReader
+from tailrank.ingest.requests import DefinitionBody, Table
 from tailrank.refusals import TooLarge
 from tailrank.settings import Limits
-
-router = APIRouter(tags=["Analyses"])
 
 MAX_POSITIONS = 5000
 MAX_SWEEP = 1000
@@ -68,30 +63,9 @@ class AllocationRequest(DefinitionBody):
     """A column per position and a row per scenario, as the convention writes outcomes."""
 
 
-_ESTIMATES_EXAMPLE = {
-    "functional": {"type": "var_es", "level": 0.8},
-    "convention": "loss",
-    "sample": [0.3, 2.6, 1.1, 0.8, 4.9, 1.7, 0.5, 3.2, 1.3, 2.0, 7.4, 0.9],
-    "epsilons": [0, 0.01],
-}
-_REGRESSION_EXAMPLE = {
-    "functional": {"type": "expectiles", "levels": [0.8]},
-    "data": {"size": [1, 2, 3, 4, 5, 6], "outcome": [1.2, 1.9, 3.4, 3.8, 5.9, 5.7]},
-    "covariates": ["size"],
-    "epsilon": 0.1,
-}
-_ALLOCATION_EXAMPLE = {
-    "functional": {"type": "var_es", "level": 0.6},
-    "convention": "loss",
-    "positions": {"rates": [1, -2, 4, 0, 3], "credit": [2, 1, 1, -1, 5]},
-}
-
-
-@router.post("/v1/estimates", response_model=Estimates, openapi_extra=takes(EstimatesRequest, _ESTIMATES_EXAMPLE))
-def estimates(access: AnyKey, body: Body) -> Response:
-    """Estimate a functional from a sample: plainly, or against the worst distribution close to it."""
-    request, limits = body.parse(EstimatesRequest), body.limits
-    result = estimate(
+def estimates(request: EstimatesRequest, limits: Limits) -> Estimates:
+    """A sample's functional: plain, or against the worst distribution close to it."""
+    return estimate(
         request.definition(limits),
         _numbers(request.sample, "sample", limits),
         None if request.weights is None else _numbers(request.weights, "weights", limits),
@@ -102,26 +76,21 @@ def estimates(access: AnyKey, body: Body) -> Response:
         else _numbers(request.sensitivity_at, "sensitivity_at", limits),
         include_weights=request.include_weights,
     )
-    return respond(result)
 
 
-@router.post("/v1/regressions", response_model=Regression, openapi_extra=takes(RegressionRequest, _REGRESSION_EXAMPLE))
-def regressions(access: AnyKey, body: Body) -> Response:
-    """Fit each component as a linear function of covariates, by the lowest mean or worst-case score."""
-    request, limits = body.parse(RegressionRequest), body.limits
+def regressions(request: RegressionRequest, limits: Limits) -> Regression:
+    """Each component as a linear function of covariates."""
     definition = request.definition(limits)
     _check_covariates(request.covariates, limits)
     reader = TableReader(json_table(request.data, "data", limits), limits)
     reader.ignore("series", "time", "horizon")
     covariates = _columns(reader, request.covariates, limits)
     result = regress(definition, covariates, reader.numbers("outcome"), epsilon=request.epsilon, faults=reader.faults)
-    return respond(replace(result, warnings=[*reader.notices(), *result.warnings]))
+    return replace(result, warnings=[*reader.notices(), *result.warnings])
 
 
-@router.post("/v1/allocations", response_model=Allocation, openapi_extra=takes(AllocationRequest, _ALLOCATION_EXAMPLE))
-def allocations(access: AnyKey, body: Body) -> Response:
-    """Split a portfolio's risk into its positions' Euler contributions, and measure its diversification."""
-    request, limits = body.parse(AllocationRequest), body.limits
+def allocations(request: AllocationRequest, limits: Limits) -> Allocation:
+    """Each position's Euler contribution to a portfolio's risk."""
     definition = request.definition(limits)
     table = json_table(request.positions, "positions", limits)
     if len(table.columns) > MAX_POSITIONS:
@@ -129,7 +98,7 @@ def allocations(access: AnyKey, body: Body) -> Response:
         raise TooLarge("too_many_positions", detail, pointer=table.pointer)
     names = [require_name(name, "a position", limits, pointer=table.pointer) for name in table.columns]
     reader = TableReader(table, limits)
-    return respond(allocate(definition, _columns(reader, names, limits), faults=reader.faults))
+    return allocate(definition, _columns(reader, names, limits), faults=reader.faults)
 
 
 def _numbers(values: object, field: str, limits: Limits) -> Floats:

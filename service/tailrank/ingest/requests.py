@@ -1,18 +1,17 @@
 """Shapes that several requests share."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
-from pydantic import Field, WithJsonSchema
+from pydantic import WithJsonSchema
 
-from tailrank.competitions.model.terms import StrictModel
-from tailrank.competitions.reading.selection import QueryModel
 from tailrank.core.definition import Definition
 from tailrank.core.errors import TailrankError
 from tailrank.core.functionals import FUNCTIONALS
 from tailrank.core.parameters import schema_of
 from tailrank.core.scores.plain import PLAIN_ERRORS
-from tailrank.ingest.raw import json_table
+from tailrank.ingest.raw import RawTable, json_table
 from tailrank.ingest.reader import TableReader
+from tailrank.ingest.validation import StrictModel
 from tailrank.settings import Limits
 
 
@@ -42,7 +41,6 @@ Table = Annotated[
         }
     ),
 ]
-Order = Literal["enforce", "warn"]
 
 
 class DefinitionBody(StrictModel):
@@ -64,11 +62,6 @@ class DefinitionBody(StrictModel):
         return Definition.parse(self.functional, self.score, self.convention)
 
 
-class Paging(QueryModel):
-    limit: int = Field(1000, ge=1, le=100_000)
-    cursor: str | None = None
-    """The last page's `next_cursor`."""
-
-
 def table_reader(table: Any, field: str, limits: Limits) -> TableReader:
-    return TableReader(json_table(table, field, limits), limits)
+    """A reader of a body's table, or of a file that stands in its place."""
+    return TableReader(table if isinstance(table, RawTable) else json_table(table, field, limits), limits)

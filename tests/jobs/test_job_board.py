@@ -81,12 +81,12 @@ def test_a_job_that_kills_three_workers_fails_with_a_reason(board_with):
 
 
 @only_sqlite
-@pytest.mark.parametrize(("lease", "takers"), [(3600, 1), (INSTANT, 6)])
-def test_one_of_many_threads_gets_a_job_until_its_lease_runs_out(board_with, lease, takers):
-    board = board_with(job_lease=lease)
+def test_one_of_many_threads_gets_a_job_until_its_lease_runs_out(board_with):
+    board, fleeting = board_with(job_lease=3600), board_with(job_lease=INSTANT)
     job = board.accept(OPERATOR, CALL)
+    assert lease_next(fleeting) == job.id
     with ThreadPoolExecutor(6) as pool:
-        assert list(filter(None, pool.map(lease_next, [board] * 6))) == [job.id] * takers
+        assert list(filter(None, pool.map(lease_next, [board] * 6))) == [job.id]
 
 
 def test_a_job_expires_only_while_nobody_runs_it(board_with):

@@ -4,25 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailrank.analyses.series_pages import SeriesQuery, clock, each_stream
+from tailrank.analyses.series_pages import SeriesPage, SeriesQuery, clock, each_stream
 from tailrank.competitions.reading.panel import Stream
 from tailrank.competitions.reading.views import View
 from tailrank.core.arrays import Ints
 from tailrank.core.backtests.basel import DeskBacktest, DeskDays, desk_backtest, require_var
-from tailrank.core.errors import Notice
 from tailrank.core.joins import distinct, values_at
 from tailrank.store.session import Span
 
 
 @dataclass(frozen=True)
-class BaselPage:
+class BaselPage(SeriesPage):
     """A page of regulatory backtests, by series and then horizon, all at the first page's revision."""
 
-    revision: int
-    forecaster: str
     results: list[DeskBacktest]
-    next_cursor: str | None
-    warnings: list[Notice]
 
 
 def basel(view: View, query: SeriesQuery) -> BaselPage:
@@ -38,7 +33,7 @@ def basel(view: View, query: SeriesQuery) -> BaselPage:
         days = _desk_days(whole, stream, by_series[first:last], view.scope.span)
         return desk_backtest(view.definition.functional, days, stream.series, query.points)
 
-    return BaselPage(*each_stream(whole, query, judge))
+    return each_stream(BaselPage, whole, query, judge)
 
 
 def _desk_days(view: View, stream: Stream, outcome_rows: Ints, span: Span) -> DeskDays:

@@ -1,7 +1,8 @@
 """One forecaster's series, a page at a time: what the diagnostics, the monitor and the Basel backtest share."""
 
 from collections.abc import Callable
-from typing import Annotated, Generic, NamedTuple, Self, TypeVar
+from dataclasses import dataclass
+from typing import Annotated, Any, Self, TypeVar
 
 import numpy as np
 from pydantic import Field
@@ -17,7 +18,7 @@ from tailrank.core.errors import Notice, TailrankError, shown
 from tailrank.ingest.times import TimeType
 from tailrank.paging import encode_cursor
 
-Result = TypeVar("Result")
+Page = TypeVar("Page", bound="SeriesPage")
 
 Points = Annotated[int, Field(ge=0, le=100_000, description="The most points in each curve; 0 leaves the curves out.")]
 
@@ -39,24 +40,27 @@ class SeriesQuery(PagedSelection):
         return cls(forecaster=forecaster, points=points).model_copy(update={"limit": _UNPAGED})
 
 
-class Judged(NamedTuple, Generic[Result]):
+@dataclass(frozen=True)
+class SeriesPage:
+    """A page of results by series and then horizon, all at the first page's revision."""
+
     revision: int
     forecaster: str
-    results: list[Result]
+    results: list[Any]
     next_cursor: str | None
     warnings: list[Notice]
 
 
-def each_stream(view: View, query: SeriesQuery, judge: Callable[[Stream], Result]) -> Judged[Result]:
+def each_stream(page_type: type[Page], view: View, query: SeriesQuery, judge: Callable[[Stream], Any]) -> Page:
     """A page of results, one for each of the forecaster's streams."""
     name, after = _only_forecaster(view) if query.forecaster is None else query.forecaster, query.last_seen()
     own, warnings = view.forecasts_of(name), list(view.notices)
     if not len(own):
         warnings.append(Notice("no_forecasts", f"{shown(name)} has no forecast in this selection."))
-        return Judged(view.revision, name, [], None, warnings)
+        return page_type(view.revision, name, [], None, warnings)
     streams = [stream for stream in view.panel.streams(own) if after is None or (stream.series, stream.horizon) > after]
     page = streams[: query.limit]
-    results: list[Result] = []
+    results: list[Any] = []
     try:
         for stream in page:
             work.progress(len(results), len(page))
@@ -70,20 +74,20 @@ def each_stream(view: View, query: SeriesQuery, judge: Callable[[Stream], Result
     if len(results) < len(streams):
         last = streams[len(results) - 1]
         cursor = encode_cursor([view.revision, last.series, last.horizon])
-    return Judged(view.revision, name, results, cursor, warnings)
+    return page_type(view.revision, name, results, cursor, warnings)
 
 
-def each_history(view: View, query: SeriesQuery, judge: Callable[[History, str], Result]) -> Judged[Result]:
+def each_history(page_type: type[Page], view: View, query: SeriesQuery, judge: Callable[[History, str], Any]) -> Page:
     """As `each_stream`, on the forecasts that have an outcome."""
     panel, nulls = view.panel, Nulls()
 
-    def judge_stream(stream: Stream) -> Result:
+    def judge_stream(stream: Stream) -> Any:
         scored = stream.forecasts.take(~np.isnan(panel.outcomes[stream.forecasts.targets]))
         times = clock(view.competition.time_type, panel.times[scored.targets])
         history = History(scored.values, panel.outcomes[scored.targets], stream.horizon, times, nulls)
         return judge(history, stream.series)
 
-    return each_stream(view, query, judge_stream)
+    return each_stream(page_type, view, query, judge_stream)
 
 
 def clock(time_type: TimeType, times: Ints) -> Clock:

@@ -45,7 +45,7 @@ def create(
     settings = terms.model_dump_json()
     stored.insert(session, competition_id, orjson.dumps(spec).decode(), time_type.value, settings, datetime.now(UTC))
     detail = {"definition": spec, "time_type": time_type.value, "settings": terms.model_dump()}
-    ledger.record(session, competitions.lock(session, competition_id), caller, "creation", detail)
+    ledger.record(session, competitions.lock(session, competition_id), caller, ledger.Change("creation", detail=detail))
     return describe(competitions.lock(session, competition_id))
 
 
@@ -63,7 +63,7 @@ def amend(
         return describe(competition)
     _check_units_kept(session, competition, terms)
     stored.set_settings(session, competition.number, terms.model_dump_json())
-    ledger.record(session, competition, caller, "amendment", {"settings": terms.model_dump()})
+    ledger.record(session, competition, caller, ledger.Change("amendment", detail={"settings": terms.model_dump()}))
     return describe(competitions.lock(session, competition_id))
 
 

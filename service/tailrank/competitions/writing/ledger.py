@@ -3,6 +3,7 @@
 import hashlib
 import secrets
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any
 
@@ -11,7 +12,7 @@ import orjson
 
 from tailrank.auth.callers import Caller
 from tailrank.competitions.model.competition import Competition
-from tailrank.competitions.model.history import RevisionKind
+from tailrank.competitions.model.history import Counts, RevisionKind
 from tailrank.core.arrays import Floats, Ints, Mask
 from tailrank.ingest.times import microseconds
 from tailrank.store import revisions
@@ -19,18 +20,21 @@ from tailrank.store.revisions import RevisionRow
 from tailrank.store.session import Session, Span
 
 
-def record(
-    session: Session,
-    competition: Competition,
-    caller: Caller,
-    kind: RevisionKind,
-    detail: Mapping[str, Any],
-    *,
-    forecaster: str | None = None,
-    span: Span | None = None,
-    content: str = "",
-) -> RevisionRow:
-    """Append the next revision of a locked competition. `content` is the hash of the rows that it wrote."""
+@dataclass(frozen=True)
+class Change:
+    """What a revision records. `content` is the hash of the rows that it wrote, and `span` holds their times."""
+
+    kind: RevisionKind
+    counts: Counts | None = None
+    span: Span | None = None
+    content: str = ""
+    forecaster: str | None = None
+    detail: Mapping[str, Any] = field(default_factory=dict)
+
+
+def record(session: Session, competition: Competition, caller: Caller, change: Change) -> RevisionRow:
+    """Append the next revision of a locked competition."""
+    kind, span = change.kind, change.span
     # The chain vouches for `created_at` by giving that moment to the first revision.
     now = competition.created_at if kind == "creation" else datetime.now(UTC)
     row = RevisionRow(
@@ -41,14 +45,14 @@ def record(
         received_at=max(now, competition.updated_at),
         key_id=caller.key_id,
         role=caller.role,
-        forecaster=forecaster,
-        detail=orjson.dumps(detail).decode(),
+        forecaster=change.forecaster,
+        detail=orjson.dumps({**(vars(change.counts) if change.counts else {}), **change.detail}).decode(),
         first_time=span.first if span else None,
         last_time=span.last if span else None,
         salt=secrets.token_hex(16),
         digest="",
     )
-    row = row._replace(digest=digest_of(competition.id, competition.digest, row, content))
+    row = row._replace(digest=digest_of(competition.id, competition.digest, row, change.content))
     revisions.append(session, row)
     return row
 

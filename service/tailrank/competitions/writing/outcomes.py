@@ -10,7 +10,8 @@ from tailrank.competitions.model.competition import Competition
 from tailrank.competitions.model.history import Counts
 from tailrank.competitions.writing import batches, ledger
 from tailrank.competitions.writing.batches import Batch
-from tailrank.competitions.writing.receipts import Receipt, Write, receipt
+from tailrank.competitions.writing.ledger import Change
+from tailrank.competitions.writing.receipts import Receipt, Write, conclude
 from tailrank.core.arrays import Floats, Ints, Mask
 from tailrank.core.domains import within
 from tailrank.core.errors import Notice, shown
@@ -56,12 +57,9 @@ def record_outcomes(session: Session, write: Write, batch: Batch) -> Receipt:
         scored=scored,
         pending=int(np.count_nonzero(~awaited)),
     )
-    content = ledger.outcome_content(names, series, times, values)
-    recorded = ledger.record(
-        session, competition, write.caller, "outcomes", vars(counts), span=Span.of(times), content=content
-    )
+    change = Change("outcomes", counts, Span.of(times), ledger.outcome_content(names, series, times, values))
     notices = [*batch.notices, *doubts, *batches.unit_advice(competition, list(ids)), *notices]
-    return receipt(write, recorded, counts, notices, batch.faults)
+    return conclude(session, competition, write, change, notices, batch.faults)
 
 
 def retract(session: Session, write: Write, series: str, time: int) -> Receipt:
@@ -76,11 +74,8 @@ def retract(session: Session, write: Write, series: str, time: int) -> Receipt:
     for forecasts, _ in _forecasts_of(session, competition, current["series"], current["time"]):
         forecasts.update(session, "score", np.full(len(forecasts), np.nan))
         pending += len(forecasts)
-    counts = Counts(removed=1, pending=pending)
-    detail = vars(counts) | {"series": series, "time": label}
-    return receipt(
-        write, ledger.record(session, competition, write.caller, "retraction", detail, span=span), counts, []
-    )
+    change = Change("retraction", Counts(removed=1, pending=pending), span, detail={"series": series, "time": label})
+    return conclude(session, competition, write, change, [])
 
 
 def _check(competition: Competition, batch: Batch, write: Write) -> None:

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from tailrank.auth.callers import Caller
+from tailrank.competitions.model.competition import Competition
 from tailrank.competitions.model.history import Counts
+from tailrank.competitions.writing.ledger import Change, record
 from tailrank.core.errors import Fault, Notice
 from tailrank.core.faults import RowFaults
-from tailrank.store.revisions import RevisionRow
+from tailrank.store.session import Session
 
 
 @dataclass(frozen=True)
@@ -40,11 +42,18 @@ class Receipt(Counts):
     warnings: list[Notice]
 
 
-def receipt(
-    write: Write, revision: RevisionRow, counts: Counts, warnings: Sequence[Notice], faults: RowFaults | None = None
+def conclude(
+    session: Session,
+    competition: Competition,
+    write: Write,
+    change: Change,
+    warnings: Sequence[Notice],
+    faults: RowFaults | None = None,
 ) -> Receipt:
+    """Record a write's revision, and return its receipt."""
+    revision = record(session, competition, write.caller, change)
     return Receipt(
-        **vars(counts),
+        **vars(change.counts or Counts()),
         revision=None if write.dry_run else revision.revision,
         received_at=revision.received_at,
         digest=None if write.dry_run else revision.digest,

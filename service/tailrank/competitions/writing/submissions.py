@@ -9,7 +9,8 @@ from tailrank.competitions.model.targets import Targets
 from tailrank.competitions.writing import batches, ledger
 from tailrank.competitions.writing.batches import Batch
 from tailrank.competitions.writing.lateness import closed_targets
-from tailrank.competitions.writing.receipts import Receipt, Write, receipt
+from tailrank.competitions.writing.ledger import Change
+from tailrank.competitions.writing.receipts import Receipt, Write, conclude
 from tailrank.core.arrays import Floats, Ints, Mask
 from tailrank.core.domains import Breach
 from tailrank.core.errors import Notice
@@ -60,20 +61,11 @@ def submit(session: Session, write: Write, forecaster: str, batch: Batch) -> Rec
         late=int(np.count_nonzero(late)),
     )
     content = ledger.forecast_content(labels, stream_ids, times, values, late, np.zeros_like(times))
-    recorded = ledger.record(
-        session,
-        competition,
-        write.caller,
-        "submission",
-        vars(counts),
-        forecaster=forecaster,
-        span=Span.of(times),
-        content=content,
-    )
+    change = Change("submission", counts, Span.of(times), content, forecaster)
     notices += [*doubts, *batches.unit_advice(competition, names), *aligned.advice()]
     if counts.late:
         notices.append(Notice("late", f"{counts.late} forecast(s) came after their target closed, and are flagged."))
-    return receipt(write, recorded, counts, notices, batch.faults)
+    return conclude(session, competition, write, change, notices, batch.faults)
 
 
 def current_outcomes(session: Session, competition: Competition, series: Ints, times: Ints) -> Floats:

@@ -8,7 +8,8 @@ from tailrank.competitions.model.history import Counts, find_submission
 from tailrank.competitions.model.targets import Targets
 from tailrank.competitions.writing import ledger
 from tailrank.competitions.writing.lateness import closed_targets
-from tailrank.competitions.writing.receipts import Receipt, Write, receipt
+from tailrank.competitions.writing.ledger import Change
+from tailrank.competitions.writing.receipts import Receipt, Write, conclude
 from tailrank.competitions.writing.submissions import current_outcomes
 from tailrank.core.errors import Notice
 from tailrank.core.joins import distinct, pair_keys, positions_in, starts_of_runs
@@ -45,17 +46,8 @@ def withdraw(session: Session, write: Write, revision: int) -> Receipt:
     content = ledger.forecast_content(
         labels, restored["stream"], restored["time"], restored.values(), restored["late"] > 0, restored["revision"]
     )
-    recorded = ledger.record(
-        session,
-        competition,
-        write.caller,
-        "withdrawal",
-        vars(counts) | {"withdraws": revision},
-        forecaster=forecaster,
-        span=submission.span,
-        content=content,
-    )
-    return receipt(write, recorded, counts, notices)
+    change = Change("withdrawal", counts, submission.span, content, forecaster, {"withdraws": revision})
+    return conclude(session, competition, write, change, notices)
 
 
 def _check_open(

@@ -3,7 +3,8 @@
 Nothing here comes from the package. Arguments are JSON forms and one row, under the pnl convention.
 """
 
-from itertools import pairwise
+from collections import Counter
+from itertools import accumulate, pairwise
 
 from mpmath import mp, mpf
 
@@ -21,7 +22,7 @@ def _exact(value):
         return {name: _exact(entry) for name, entry in value.items()}
     if isinstance(value, list):
         return [_exact(entry) for entry in value]
-    return value if isinstance(value, str) else mpf(value)
+    return value if isinstance(value, str | bool) else mpf(value)
 
 
 def _line(knots, t):
@@ -72,6 +73,8 @@ def _pinball(a, x, y, knots=None):
 def _divergence(score, x, y):
     if score["type"] == "squared":
         return (x - y) ** 2
+    if score["type"] == "qlike":
+        return y / x + mp.log(x)
     if score["type"] == "piecewise":
         return _bregman(*_link(score), x, y)
     b = score["degree"]
@@ -152,8 +155,49 @@ def _moment_ratio(functional, score, forecast, y):
 
 
 def _distribution(functional, score, samples, y):
-    shares = {s: mpf(samples.count(s)) / len(samples) for s in set(samples)}.items()
-    return sum(p * abs(s - y) for s, p in shares) - sum(p * q * abs(s - t) for s, p in shares for t, q in shares) / 2
+    y, *samples = (min(max(s, score.get("above", -mp.inf)), score.get("below", mp.inf)) for s in (y, *samples))
+    m, counts = len(samples), Counter(samples).items()
+    pairs = m * (m - 1) if score["type"] == "fair_crps" else m * m
+    spread = sum(j * k * abs(s - t) for s, j in counts for t, k in counts) / pairs
+    return sum(k * abs(s - y) for s, k in counts) / m - spread / 2
+
+
+def _quantiles_es(functional, score, forecast, y):
+    quantiles, a = dict(zip(functional["levels"], forecast, strict=False)), functional["es_level"]
+    own = _spectral({"level": a}, score, [quantiles.pop(a), forecast[-1]], y)
+    return own + sum(_quantile({"type": "log"}, level, x, y) / level for level, x in quantiles.items())
+
+
+def _probability(functional, score, forecast, y):
+    (p,) = forecast
+    if score["type"] == "brier":
+        return (p - y) ** 2
+    return y * min(-mp.log(p), score["cap"]) + (1 - y) * min(-mp.log(1 - p), score["cap"])
+
+
+def _categories(functional, score, forecast, y):
+    if score["type"] == "log":
+        return min(-mp.log(forecast[int(y)]), score["cap"])
+    errors = [p - (y == k) for k, p in enumerate(forecast)]
+    return sum(error**2 for error in (accumulate(errors) if score["type"] == "rps" else errors))
+
+
+def _parametric(functional, score, forecast, y):
+    """The closed forms of Jordan, Krüger and Lerch."""
+    (m, s, *df), is_log = forecast, score["type"] == "log"
+    if functional["family"] == "lognormal":
+        z = (mp.log(y) - m) / s
+        crps = y * (2 * mp.ncdf(z) - 1) - 2 * mp.exp(m + s**2 / 2) * (mp.ncdf(z - s) + mp.ncdf(s / mp.sqrt(2)) - 1)
+        return -mp.log(mp.npdf(z) / (s * y)) if is_log else crps
+    z = (y - m) / s
+    if not df:
+        return -mp.log(mp.npdf(z) / s) if is_log else s * (z * (2 * mp.ncdf(z) - 1) + 2 * mp.npdf(z) - mp.pi**-0.5)
+    with mp.workdps(40):  # Gamma functions are slow to 350 digits, and nothing here cancels.
+        (v,) = df
+        density = (1 + z**2 / v) ** (-(v + 1) / 2) / (mp.sqrt(v) * mp.beta(0.5, v / 2))
+        within = mp.betainc(0.5, v / 2, 0, z**2 / (v + z**2), regularized=True)
+        spread = 2 * mp.sqrt(v) / (v - 1) * mp.beta(0.5, v - 0.5) / mp.beta(0.5, v / 2) ** 2
+        return -mp.log(density / s) if is_log else s * (abs(z) * within + 2 * density * (v + z**2) / (v - 1) - spread)
 
 
 FORMULAS = {
@@ -169,4 +213,8 @@ FORMULAS = {
     "mean_variance": _mean_variance,
     "moment_ratio": _moment_ratio,
     "distribution": _distribution,
+    "quantiles_es": _quantiles_es,
+    "parametric": _parametric,
+    "probability": _probability,
+    "categories": _categories,
 }

@@ -54,8 +54,10 @@ def random_piecewise(definition, rng):
 @pytest.mark.parametrize("definition", EVERY_DEFINITION, ids=str)
 def test_every_registered_score_is_judged_consistent(definition):
     result = judge_consistency(**definition.spec())
-    flat_somewhere = definition.score.type == "huber" or "psi" in definition.spec()["score"]
-    assert result.verdict == ("consistent" if flat_somewhere else "strictly_consistent")
+    flat_somewhere = definition.score.type in ("huber", "threshold_crps") or "psi" in definition.spec()["score"]
+    limited = definition.score.type == "fair_crps" or "cap" in definition.spec()["score"]
+    assert (result.limitation is not None) == limited
+    assert result.verdict == ("consistent" if flat_somewhere or limited else "strictly_consistent")
     assert (result.counterexample, result.reason) == (None, None)
 
 
@@ -87,6 +89,8 @@ def test_a_piecewise_score_is_never_beaten_if_accepted_and_shown_wrong_if_refuse
         for functional in EVERY_FUNCTIONAL
         for error in PLAIN_ERRORS
         if error != Definition.parse(functional, convention="pnl").score.type
+        and functional["type"] not in ("parametric", "categories")
+        and (functional["type"], error) != ("probability", "squared")
     ],
     ids=str,
 )

@@ -13,6 +13,7 @@ from tests.core.definitions import (
     DEFAULT_DEFINITIONS,
     EVERY_DEFINITION,
     POINT_DEFINITIONS,
+    RISK_MEASURES,
     accepts,
     distribution_for,
     expected_score,
@@ -22,6 +23,7 @@ from tests.core.definitions import (
 
 every_definition = pytest.mark.parametrize("definition", EVERY_DEFINITION, ids=str)
 every_point_functional = pytest.mark.parametrize("definition", POINT_DEFINITIONS, ids=str)
+every_risk_measure = pytest.mark.parametrize("definition", RISK_MEASURES, ids=str)
 
 
 @pytest.fixture
@@ -47,6 +49,8 @@ def false_forecasts(definition, truth, rng):
     moves = sizes * rng.choice([-1, 1], (12, len(truth))) * rng.uniform(0.5, 1, (12, len(truth)))
     moves[::2] *= np.arange(len(truth)) == rng.integers(len(truth), size=(6, 1))
     rivals = truth + moves * np.maximum(np.abs(truth), 0.1)
+    if definition.functional.outcome_names:
+        rivals = np.abs(rivals) / np.abs(rivals).sum(axis=1, keepdims=True)
     return rivals[valid_rows(definition, rivals, np.ones(12))]
 
 
@@ -68,6 +72,8 @@ def test_the_identification_function_has_mean_zero_at_the_true_value_and_nowhere
     outcomes = np.abs(rng.normal(-1, 2, 20_000))
     if definition.functional.needs_convention:
         outcomes = -outcomes
+    if not definition.functional.has_unit:
+        outcomes = 1.0 * (outcomes > 2)
     truth = definition.estimate(outcomes)
     # A sample's quantile can miss its level by one outcome.
     slack = [
@@ -92,6 +98,8 @@ def mirrored(definition):
         functional |= {"alpha": 1 - functional["beta"], "beta": 1 - functional["alpha"]}
     if "levels" in functional:
         functional["levels"] = [1 - level for level in reversed(functional["levels"])]
+    if "es_level" in functional:
+        functional["es_level"] = 1 - functional["es_level"]
     if "weights" in functional:
         functional["weights"] = functional["weights"][::-1]
     if "knots" in functional:
@@ -121,7 +129,7 @@ def test_gains_under_pnl_score_as_their_negatives_do_under_loss(definition, rng)
     assert scores == pytest.approx(definition.scores(forecasts, outcomes), rel=1e-11)
 
 
-@every_definition
+@where(lambda definition: definition.functional.has_unit)
 def test_bank_is_loss_with_the_outcomes_negated(definition, rng):
     loss, bank = (Definition.parse(*mirrored(definition), convention) for convention in ("loss", "bank"))
     forecasts, losses = rows_for(loss, rng, 4)
@@ -178,7 +186,7 @@ def test_a_definition_survives_being_stored(definition):
     assert Definition.parse(**json.loads(json.dumps(definition.spec()))) == definition
 
 
-@pytest.mark.parametrize("definition", DEFAULT_DEFINITIONS, ids=str)
+@pytest.mark.parametrize("definition", [d for d in DEFAULT_DEFINITIONS if d.functional.type != "parametric"], ids=str)
 def test_weights_count_as_repeats(definition, rng):
     outcomes, counts, truth = distribution_for(definition, rng)
     repeated = np.repeat(outcomes, counts)
@@ -191,14 +199,14 @@ def risk_of_losses(definition):
     return lambda sample: loss.estimate(sample)[-1]
 
 
-@every_point_functional
+@every_risk_measure
 def test_the_claim_of_comonotonic_additivity_is_right(definition, rng):
     risk, (first, second) = risk_of_losses(definition), np.sort(rng.lognormal(0, [[0.3], [1]], (2, 500)))
     additive = risk(first + second) == pytest.approx(risk(first) + risk(second), rel=1e-9)
     assert additive == definition.functional.properties.comonotonic_additive
 
 
-@every_point_functional
+@every_risk_measure
 def test_the_claim_of_coherence_is_right(definition, rng):
     risk = risk_of_losses(definition)
 
@@ -212,7 +220,7 @@ def test_the_claim_of_coherence_is_right(definition, rng):
     assert all(coherent_on(*pair) for pair in pairs) == definition.functional.properties.coherent
 
 
-@every_point_functional
+@every_risk_measure
 def test_the_claim_of_robustness_is_right(definition, rng):
     risk, sample = risk_of_losses(definition), rng.lognormal(size=2000)
     unmoved = risk(np.append(sample, 1e9)) == pytest.approx(risk(sample), rel=0.05)

@@ -9,6 +9,7 @@ from tailrank.core.arrays import Floats
 from tailrank.core.definition import Definition
 from tailrank.core.errors import TailrankError, shown
 from tailrank.core.estimation.allocation import Allocation, allocate
+from tailrank.core.estimation.checks import point_components
 from tailrank.core.estimation.estimates import Estimates, estimate, score_to_sweep
 from tailrank.core.estimation.regression import MAX_COVARIATES, Regression, regress
 from tailrank.core.parsing import parse_functional
@@ -27,7 +28,15 @@ Numbers = Annotated[Any, WithJsonSchema({"type": "array", "items": {"type": "num
 Sweep = Annotated[list[float], Field(min_length=1, max_length=MAX_SWEEP)]
 
 
-class EstimatesRequest(DefinitionBody):
+class _PointRequest(DefinitionBody):
+    def definition(self, limits: Limits) -> Definition:
+        """The definition, refused before the data is read if its functional is nothing to estimate."""
+        definition = super().definition(limits)
+        point_components(definition)
+        return definition
+
+
+class EstimatesRequest(_PointRequest):
     sample: Numbers
     """Outcomes, as the convention writes them."""
     weights: Numbers | None = None
@@ -49,7 +58,7 @@ class EstimatesRequest(DefinitionBody):
         return Definition.parse(self.functional, score_to_sweep(functional, self.score), self.convention)
 
 
-class RegressionRequest(DefinitionBody):
+class RegressionRequest(_PointRequest):
     data: Table
     """The covariates, and `outcome`."""
     covariates: list[str] = Field(max_length=MAX_COVARIATES)
@@ -58,7 +67,7 @@ class RegressionRequest(DefinitionBody):
     """The radius of the Kullback-Leibler ball. 0 gives the plain regression."""
 
 
-class AllocationRequest(DefinitionBody):
+class AllocationRequest(_PointRequest):
     positions: Table
     """A column per position and a row per scenario, as the convention writes outcomes."""
 

@@ -19,12 +19,16 @@ class ScoreRequest(DefinitionBody):
 
 @dataclass(frozen=True)
 class ScoredSample:
-    """A table's scores. `parts` are the means of the terms that add up to the score, where it has a customary split."""
+    """A table's scores. `parts` are the means of the terms that add up to the score, where it has a customary split.
+
+    `capped` counts the scores at the cap, for a score that has one.
+    """
 
     n: int
     mean_score: float
     scores: list[float]
     parts: dict[str, float]
+    capped: int | None
     warnings: list[Notice]
 
 
@@ -35,7 +39,16 @@ def score(request: ScoreRequest, limits: Limits) -> ScoredSample:
     aligned, notices = read_aligned(definition, reader, request.order)
     scores, parts = aligned.scores(), {name: float(term.mean()) for name, term in aligned.parts().items()}
     advice = definition.on_own_axis.advice(aligned.forecast, aligned.outcome)
-    return ScoredSample(len(scores), float(scores.mean()), scores.tolist(), parts, [*notices, *advice])
+    capped = definition.score.count_capped(scores)
+    warnings = [*notices, *advice, *capped_advice(capped)]
+    return ScoredSample(len(scores), float(scores.mean()), scores.tolist(), parts, capped, warnings)
+
+
+def capped_advice(count: int | None) -> list[Notice]:
+    detail = (
+        f"{count} score(s) are at the cap: what happened was given almost no probability. The mean depends on 'cap'."
+    )
+    return [Notice("capped_scores", detail)] if count else []
 
 
 def read_aligned(definition: Definition, reader: TableReader, order: Order) -> tuple[Aligned, list[Notice]]:
@@ -43,7 +56,7 @@ def read_aligned(definition: Definition, reader: TableReader, order: Order) -> t
 
     Read any other columns first: this raises all the reader's faults, and warns of the columns that are left.
     """
-    forecasts, outcomes = reader.forecasts(definition.functional), reader.numbers("outcome")
+    forecasts, outcomes = reader.forecasts(definition.functional), reader.outcomes(definition.functional)
     notices = [*reader.notices(), *definition.check_forecasts(forecasts, reader.faults, order)]
     definition.check_outcomes(outcomes, reader.faults)
     reader.faults.raise_if_any(notices)

@@ -32,6 +32,8 @@ class Component(ABC):
 
     # Set where `column` is the first of any number of columns, padded with NaN.
     is_list: ClassVar[bool] = False
+    # Unset where it describes the whole distribution, and is no number to estimate from a sample or hold against one.
+    is_point: ClassVar[bool] = True
 
     @property
     def unit_power(self) -> float:
@@ -148,6 +150,15 @@ class Mean(Expectile):
 
 
 @dataclass(frozen=True)
+class Probability(Mean):
+    """The mean of an outcome that is 1 if an event happens, and 0 if not."""
+
+    @property
+    def unit_power(self) -> float:
+        return 0.0
+
+
+@dataclass(frozen=True)
 class Shortfall(TailComponent):
     """A mixture of Expected Shortfalls, one per quantile, and of the mean."""
 
@@ -220,13 +231,31 @@ class Variance(Component):
 
 
 @dataclass(frozen=True)
-class Samples(Component):
-    """A whole distribution, as draws from it. It has no identification function or point estimate."""
+class DistributionPart(Component):
+    """A number that describes a whole distribution, such as its scale. It has no point estimate."""
 
-    is_list: ClassVar[bool] = True
+    is_point: ClassVar[bool] = False
 
     def identification(self, forecast: Floats, outcome: Floats) -> Floats:
         raise TypeError("A distribution has no identification function.")
 
     def estimate(self, sample: Empirical) -> float:
         raise TypeError("A distribution has no point estimate.")
+
+
+@dataclass(frozen=True)
+class Samples(DistributionPart):
+    """A whole distribution, as draws from it."""
+
+    is_list: ClassVar[bool] = True
+
+
+@dataclass(frozen=True)
+class Category(DistributionPart):
+    """The probability of one category. An outcome is held as the `column` of its category."""
+
+    def happened(self, outcome: Floats) -> Floats:
+        return np.asarray(outcome == self.column, dtype=float)
+
+    def identification(self, forecast: Floats, outcome: Floats) -> Floats:
+        return self.of(forecast) - self.happened(outcome)

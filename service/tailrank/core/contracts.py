@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, TypeVar, cast
 
+import numpy as np
+
 from tailrank.core.arrays import Floats
 from tailrank.core.components import Component
 from tailrank.core.conventions import LEVEL_TOLERANCE
@@ -63,6 +65,8 @@ class Functional(ABC):
 
     # Set where signs matter too much to assume a convention; such a functional gives `tail_levels`.
     needs_convention: ClassVar[bool] = False
+    # Unset where outcomes are no amounts, so that they can't be negated or divided by a series' unit.
+    has_unit: ClassVar[bool] = True
 
     upper: bool = False
 
@@ -81,6 +85,31 @@ class Functional(ABC):
     def is_list(self) -> bool:
         """Whether a forecast is a list of any length, rather than one number per component."""
         return self.components[0].is_list
+
+    @property
+    def is_point(self) -> bool:
+        """Whether a forecast is a few numbers that a sample can estimate, rather than a whole distribution."""
+        return self.components[0].is_point
+
+    @property
+    def default_score(self) -> Any:
+        return self.scores[0]
+
+    @property
+    def outcome_names(self) -> tuple[str, ...]:
+        """The names that outcomes have, if they are no numbers. Arrays and the store hold a name's position."""
+        return ()
+
+    def written(self, outcomes: Floats) -> list[Any]:
+        """Known outcomes as users write them: numbers, or the names at these positions."""
+        names = self.outcome_names
+        return [names[int(position)] for position in outcomes] if names else list(outcomes.tolist())
+
+    def in_units(self, forecast: Floats, unit: Floats) -> Floats:
+        """Forecasts of outcome/unit, with a unit per row. A variance is divided by its square."""
+        if self.is_list:
+            return forecast / unit[:, None]
+        return np.column_stack([part.of(forecast) / unit**part.unit_power for part in self.components])
 
     def components_of(self, kind: Callable[..., C]) -> tuple[C, ...]:
         """The components of one class, typed as a callable because mypy takes no abstract class for `type[C]`."""
@@ -186,6 +215,10 @@ class Score(ABC):
     def advice(self, forecast: Floats, outcome: Floats) -> Iterator[Notice]:
         """Warnings about this data. Either array may be empty, and their rows need not match."""
         yield from ()
+
+    def count_capped(self, scores: Floats) -> int | None:
+        """How many of these scores are at the cap; None if the score has none."""
+        return None
 
     def parts(self, forecast: Floats, outcome: Floats) -> dict[str, Floats]:
         """Named terms that add up to the score, where it has a customary split."""

@@ -166,7 +166,7 @@ class Definition:
         return [Notice("convention", detail)]
 
     def _need_point_functional(self, what: str) -> None:
-        if self.functional.is_list:
+        if not self.functional.is_point:
             detail = f"{self.functional.type} has no {what}. Choose a functional such as quantiles or var_es."
             raise TailrankError("not_a_point_functional", detail, pointer="#/functional")
 
@@ -190,7 +190,7 @@ class Definition:
     def _arrays(self, forecast: Forecasts, outcome: ArrayLike, order: Order) -> tuple[Floats, Floats]:
         if order not in get_args(Order):
             raise TailrankError("invalid_parameter", f"'order' must be enforce or warn, got {shown(order)}.")
-        y = inputs.vector(outcome, "outcome")
+        y = inputs.outcome_vector(self.functional, outcome)
         return inputs.forecast_matrix(self.functional, forecast, len(y)), y
 
 

@@ -1,5 +1,7 @@
 """From what a Python caller passes (lists, arrays, dicts, data frames) to arrays."""
 
+from collections.abc import Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -7,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from tailrank.core.arrays import Floats
 from tailrank.core.contracts import Functional
-from tailrank.core.errors import TailrankError
+from tailrank.core.errors import TailrankError, shown
 
 
 def vector(values: ArrayLike, name: str) -> Floats:
@@ -15,6 +17,27 @@ def vector(values: ArrayLike, name: str) -> Floats:
     if numbers.ndim != 1 or not len(numbers):
         raise TailrankError("invalid_shape", f"'{name}' must be a list of one or more numbers.")
     return numbers
+
+
+def outcome_vector(functional: Functional, values: ArrayLike) -> Floats:
+    """The outcomes as numbers: for one that is a name, its position."""
+    if not functional.outcome_names:
+        return vector(values, "outcome")
+    cells = np.atleast_1d(np.asarray(values, dtype=object)).tolist()
+    try:
+        return vector([position_of(cell, functional.outcome_names) for cell in cells], "outcome")
+    except ValueError as error:
+        raise TailrankError("unknown_category", str(error)) from None
+
+
+def position_of(outcome: Any, names: Sequence[str]) -> int:
+    """The position of an outcome among the names, or a ValueError. The number 3 stands for the name "3"."""
+    is_whole = isinstance(outcome, Real) and not isinstance(outcome, bool) and abs(outcome) < 1e15 and not outcome % 1
+    name = str(round(outcome)) if is_whole else outcome
+    if not isinstance(name, str) or name not in names:
+        listed = ", ".join(map(shown, names[:12])) + ", …" * (len(names) > 12)
+        raise ValueError(f"Need one of the categories {listed}; got {shown(outcome)}.")
+    return names.index(name)
 
 
 def forecast_matrix(functional: Functional, forecast: Any, rows: int) -> Floats:

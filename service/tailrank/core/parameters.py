@@ -18,6 +18,8 @@ Knots: TypeAlias = tuple[tuple[float, float], ...]
 LARGEST = 1e30
 MAX_DEGREE = 20
 MAX_KNOTS = 200
+MAX_NAMES = 200
+LONGEST_NAME = 100
 # The service has a lower limit as a setting. This one bounds the time that parsing can take.
 MAX_LEVELS = 10_000
 
@@ -111,6 +113,30 @@ def _sloped_knots(value: Any) -> Knots:
     return knots
 
 
+def _name(value: Any) -> str:
+    if not isinstance(value, str):
+        raise ValueError(f"must be a list of names, got {shown(value)} in it: put it in quotes")
+    if not (0 < len(value) <= LONGEST_NAME and value.isprintable() and value == value.strip()):
+        rule = f"1 to {LONGEST_NAME} printable characters, without spaces around them"
+        raise ValueError(f"must be names of {rule}, got {shown(value)}")
+    return value
+
+
+def _names(value: Any) -> tuple[str, ...]:
+    names = _list(value, _name)
+    if len(names) < 2:
+        raise ValueError("needs at least 2 names")
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise ValueError(f"has {shown(repeated[0])} twice")
+    return names
+
+
+def _flag(value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise ValueError(f"must be true or false, got {shown(value)}")
+    return value
+
+
 def _array_of(items: dict[str, Any], most: int = MAX_LEVELS) -> dict[str, Any]:
     return {"type": "array", "items": items, "minItems": 1, "maxItems": most}
 
@@ -136,6 +162,8 @@ LEVELS_WITH_ENDS = ParameterType(_rising(_level_or_end), _array_of({"type": "num
 WEIGHTS = ParameterType(lambda weights: _list(weights, _positive), _array_of(POSITIVE.schema))
 KNOTS = ParameterType(_knots, _array_of(_array_of(NUMBER.schema, 2) | {"minItems": 2}, MAX_KNOTS), "too_many_knots")
 SLOPED_KNOTS = ParameterType(_sloped_knots, KNOTS.schema | {"minItems": 2}, KNOTS.too_long)
+NAMES = ParameterType(_names, _array_of({"type": "string"}, MAX_NAMES) | {"minItems": 2}, "invalid_parameter")
+FLAG = ParameterType(_flag, {"type": "boolean"})
 
 
 def parameter(kind: ParameterType, description: str, default: Any = MISSING) -> Any:

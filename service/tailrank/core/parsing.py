@@ -28,7 +28,7 @@ def parse_functional(spec: object, convention: str | None) -> tuple[Functional, 
 
 def parse_score(functional: Functional, spec: object) -> Score:
     """One of the functional's scores or a plain error, whether or not it is consistent."""
-    name, given = split_type(functional.scores[0].type if spec is None else spec, "#/score")
+    name, given = split_type(functional.default_score.type if spec is None else spec, "#/score")
     # A functional's own `squared` comes before the plain one.
     for candidate in (*functional.scores, *PLAIN_ERRORS):
         if candidate.type == name:
@@ -36,7 +36,8 @@ def parse_score(functional: Functional, spec: object) -> Score:
             _check_all_used(score)
             return score
     if owners := [other.type for other in FUNCTIONALS.values() if any(name == own.type for own in other.scores)]:
-        detail = f"{name} is a score for {' and '.join(owners)}, not for {functional.type}. {_offer(functional)}"
+        listed = ", ".join([*owners[:-2], " and ".join(owners[-2:])])
+        detail = f"{name} is a score for {listed}, not for {functional.type}. {_offer(functional)}"
         raise TailrankError("inconsistent_score", detail, pointer="#/score")
     raise TailrankError("unknown_score", f"Unknown score {shown(name)}. {_offer(functional)}", pointer="#/score")
 
@@ -47,7 +48,7 @@ def consistent_score(functional: Functional, spec: object) -> Score:
     broken = [condition for condition in score.conditions() if not condition.holds]
     if isinstance(score, PlainError):
         if not broken:
-            detail = f"{score.type} ranks these forecasts as {functional.scores[0].type} does: use that."
+            detail = f"{score.type} ranks these forecasts as {functional.default_score.type} does: use that."
             raise TailrankError("unknown_score", detail, pointer="#/score")
         reason = f"it rewards forecasting {score.rewards}"
     elif broken:
@@ -82,6 +83,9 @@ def _convention(name: str | None, functional: type[Functional]) -> Convention:
             detail = f"{functional.type} needs a sign convention: {choices}."
             raise TailrankError("convention_required", detail, pointer="#/convention")
         return Convention.PNL
+    if name == Convention.BANK and not functional.has_unit:
+        detail = f"The bank convention negates outcomes, and those of {functional.type} have no sign. Leave it out."
+        raise TailrankError("invalid_convention", detail, pointer="#/convention")
     try:
         return Convention(name)
     except ValueError:

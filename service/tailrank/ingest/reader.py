@@ -11,6 +11,7 @@ from tailrank.core.contracts import Functional
 from tailrank.core.domains import Breach
 from tailrank.core.errors import Notice, TailrankError, shown
 from tailrank.core.faults import RowFaults
+from tailrank.core.inputs import position_of
 from tailrank.ingest.names import check_name
 from tailrank.ingest.raw import ABSENT, Coded, Column, RawTable
 from tailrank.ingest.times import TimeType, whole_number
@@ -70,6 +71,15 @@ class TableReader:
             self._flag(unexplained & ~empty, name, "out_of_range", lambda row: f"{need}{shown(values[row])}.")
         # Adding zero turns -0.0 into 0.0, as SQLite would.
         return values + 0.0
+
+    def outcomes(self, functional: Functional) -> Floats:
+        """The outcomes as numbers: for one that is a name, its position, which a file's reader has found already."""
+        names = functional.outcome_names
+        if not names or isinstance(self._column("outcome"), np.ndarray):
+            return self.numbers("outcome")
+        column = self._coded("outcome")
+        positions = self._parse(column, "outcome", "unknown_category", lambda cell: position_of(cell, names), np.nan)
+        return np.array(positions, dtype=float)[column.codes]
 
     def forecasts(self, functional: Functional) -> Floats:
         """The forecasts as a matrix: a column per component, or the samples padded with NaN."""

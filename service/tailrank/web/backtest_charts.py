@@ -122,8 +122,8 @@ def pit_histogram(pit: PitChart) -> Chart:
     centres = [(index + 0.5) / bins for index in range(bins)]
     return Chart(
         title="PIT histogram",
-        caption="Flat if the samples are right. A U means that they are too narrow, a hump too wide, a slope biased.",
-        x_title="Share of the samples below the outcome",
+        caption="Flat if the forecasts are right. A U means that they are too narrow, a hump too wide, a slope biased.",
+        x_title="Forecast probability below the outcome",
         y_title="Days",
         lines=[
             Line("days", centres, pit.histogram, Pen(pen(0).colour, mark="bars")),

@@ -49,7 +49,8 @@ class Line:
         mark, colour = self.pen.mark, self.pen.colour
         hover = f"%{{y:{'d' if mark in ('bars', 'steps') else ',.5~g'}}}{' %{text}' if self.notes else ''}"
         trace: dict[str, Any] = {"name": _label(self.name), "x": self.x, "y": list(map(_drawn, self.y))}
-        trace |= {"hoverinfo": "skip"} if self.guide else {"hovertemplate": hover, "text": self.notes}
+        notes = list(map(_label, self.notes))
+        trace |= {"hoverinfo": "skip"} if self.guide else {"hovertemplate": hover, "text": notes}
         if mark == "bars":
             return trace | {"type": "bar", "marker": {"color": colour}}
         if mark in ("dots", "crosses") or len(self.x) == 1:
@@ -87,7 +88,7 @@ class Band:
 
 @dataclass(frozen=True, kw_only=True)
 class Chart:
-    """A chart. `times` says what the x values are, if they are times. Only line names may hold users' text."""
+    """A chart. `times` says what the x values are, if they are times. Only names and notes may be users' text."""
 
     title: str
     caption: str

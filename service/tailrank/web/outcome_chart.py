@@ -9,8 +9,9 @@ from tailrank.core.arrays import Floats, Ints
 from tailrank.core.backtests.history import Moment
 from tailrank.core.components import Quantile, Threshold, Variance
 from tailrank.core.contracts import Functional
+from tailrank.core.functionals.parametric import Parametric
 from tailrank.web import formats, wording
-from tailrank.web.charts import GREY, RED, Chart, Line, Pen, evenly, pen
+from tailrank.web.charts import GREY, INK, RED, Chart, Line, Pen, evenly, pen
 
 MOST_POINTS = 5000
 _MOST_CURVES = 5
@@ -34,7 +35,7 @@ def outcome_chart(view: View, forecaster: str) -> tuple[Chart, Exceptions | None
     rows = _extremes(outcome)
     x, watched = clock.show_all(times[rows]), farthest_threshold(view.definition.functional)
     style = Pen(GREY, mark="dots") if len(rows) <= _MOST_DOTS else Pen(GREY, width=0.7)
-    lines = [Line("outcome", x, outcome[rows].tolist(), style)]
+    lines = [_outcome_line(view.definition.functional, x, own.values[rows], outcome[rows], style)]
     curves = _forecast_curves(view.definition.functional, own.values[rows], watched)
     lines += [Line(name, x, y.tolist(), pen(index, 1.3)) for index, (name, y) in enumerate(curves.items())]
     caption, exceptions = "Each forecast beside what then happened.", None
@@ -52,8 +53,18 @@ def outcome_chart(view: View, forecaster: str) -> tuple[Chart, Exceptions | None
         caption = f"A cross marks an outcome {side} {watched.name}: {formats.counted(len(hits), 'exception')}."
     if len(rows) < len(own):
         caption += f" Of {len(own):,} days, the highest and lowest of each stretch are drawn. Narrow the dates for all."
-    title, y_title = "Outcomes against forecasts", wording.AXES[convention]
+    title = "Outcomes against forecasts"
+    y_title = wording.AXES[convention] if view.definition.functional.has_unit else "Probability"
     return Chart(title=title, caption=caption, y_title=y_title, lines=lines, times=clock), exceptions
+
+
+def _outcome_line(functional: Functional, x: list[Moment], forecast: Floats, outcome: Floats, style: Pen) -> Line:
+    """The outcomes. A category has no height of its own, so it is marked at the probability that it was given."""
+    if not functional.outcome_names:
+        return Line("outcome", x, outcome.tolist(), style if functional.has_unit else Pen(GREY, mark="dots"))
+    known = np.flatnonzero(~np.isnan(outcome))
+    given, names = forecast[known, outcome[known].astype(int)], functional.written(outcome[known])
+    return Line("what happened", [x[row] for row in known], given.tolist(), Pen(INK, mark="dots"), notes=names)
 
 
 def farthest_threshold(functional: Functional) -> Threshold | None:
@@ -67,6 +78,9 @@ def _forecast_curves(functional: Functional, forecast: Floats, watched: Threshol
     if functional.is_list:
         low, median, high = np.nanquantile(forecast, [0.05, 0.5, 0.95], axis=1)
         return {"median of samples": median, "5% of samples": low, "95% of samples": high}
+    if isinstance(functional, Parametric):
+        family = functional.distributions(forecast)
+        return {"median": family.quantile(0.5), "5%": family.quantile(0.05), "95%": family.quantile(0.95)}
     shown = evenly(functional.components, _MOST_CURVES)
     curves: dict[str, Floats] = {}
     for part in functional.components:

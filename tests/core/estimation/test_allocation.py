@@ -6,7 +6,7 @@ from tailrank.core.estimation.allocation import allocate
 from tests.core.definitions import POINT_DEFINITIONS
 from tests.core.estimation.references import codes
 
-NOT_ALLOCATABLE = ("lambda_var", "moment_ratio")
+NOT_ALLOCATABLE = ("lambda_var", "moment_ratio", "probability")
 MEASURES = [definition for definition in POINT_DEFINITIONS if definition.functional.type not in NOT_ALLOCATABLE]
 DEVIATION = Definition.parse("mean_variance")
 SCENARIOS = np.array([[1, 0, 0], [0.5, 2, 0], [-1, 0.3, 1]]) @ np.random.default_rng(0).standard_t(5, (3, 503)) + 0.2

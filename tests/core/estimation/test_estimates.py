@@ -8,7 +8,7 @@ from tailrank.core.estimation.estimates import estimate
 from tests.core.definitions import EVERY_DEFINITION, POINT_DEFINITIONS, accepts
 from tests.core.estimation.references import codes, divergence, dual_worst_case
 
-EVERY_POINT_DEFINITION = [definition for definition in EVERY_DEFINITION if not definition.functional.is_list]
+EVERY_POINT_DEFINITION = [definition for definition in EVERY_DEFINITION if definition.functional.is_point]
 HOMOGENEOUS = [definition for definition in EVERY_POINT_DEFINITION if definition.score.homogeneity is not None]
 MEAN = Definition.parse("mean")
 VAR_ES = Definition.parse({"type": "var_es", "level": 0.9}, convention="loss")
@@ -18,6 +18,8 @@ LOSSES = np.random.default_rng(0).lognormal(size=97)
 def sample_for(definition):
     """211 is a prime, so each quantile is unique."""
     sample = np.random.default_rng(1).normal(-1, 2, 211)
+    if not definition.functional.has_unit:
+        return 1.0 * (sample > 0)
     try:
         definition.estimate(sample)
     except TailrankError:

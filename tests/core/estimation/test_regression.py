@@ -133,6 +133,8 @@ def test_no_nearby_fit_is_better_for_any_functional(definition, epsilon):
     covariates, outcome = heteroscedastic(300, seed=1)
     covariates.pop("b")
     outcome = np.exp(outcome / 4) if definition.functional.type == "moment_ratio" else outcome - 2
+    if not definition.functional.has_unit:
+        outcome = 1.0 * (outcome > np.median(outcome))
     result = regress(definition, covariates, outcome, epsilon=epsilon)
     best = coefficients(result)
 

@@ -77,14 +77,10 @@ class Alignment:
         return self if self.units is None else Alignment(self.definition, self.units[rows])
 
     def forecasts(self, sent: Floats) -> Floats:
-        """The aligned forecasts. A variance is divided by the unit's square."""
         if self.units is None:
             return sent
-        functional = self.definition.functional
         with np.errstate(all="ignore"):
-            if functional.is_list:
-                return sent / self.units[:, None]
-            return np.column_stack([part.of(sent) / self.units**part.unit_power for part in functional.components])
+            return self.definition.functional.in_units(sent, self.units)
 
     def outcomes(self, sent: Floats) -> Floats:
         return self.definition.convention.own_axis(sent if self.units is None else sent / self.units)

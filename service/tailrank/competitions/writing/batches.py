@@ -68,7 +68,8 @@ def read_outcomes(competition: Competition, table: RawTable, limits: Limits) -> 
     reader = TableReader(table, limits)
     reader.ignore(*_LISTED_BESIDE)
     fields = tuple(name for name in OUTCOME_FIELDS if name == "outcome" or reader.has(name))
-    values = np.column_stack([reader.numbers(name, nullable=name != "outcome") for name in fields])
+    outcomes = reader.outcomes(competition.definition.functional)
+    values = np.column_stack([outcomes, *(reader.numbers(name, nullable=True) for name in fields[1:])])
     series, times = reader.series(), reader.times(competition.time_type)
     return Batch(series, times, np.zeros_like(times), fields, values, reader.faults, reader.notices())
 

@@ -81,13 +81,15 @@ def _depth_ratios(part: RangeMean, history: History) -> Floats:
 
 
 def bets(functional: Functional) -> list[Callable[[History], Floats]]:
-    """The daily e of the risk measure if it has one, else of each quantile. Empty if nothing can be monitored."""
+    """The daily e of the risk measure, and of each quantile that is no part of it. Empty if there is neither."""
+    thresholds = functional.components_of(Threshold)
     for part in functional.components:
         if isinstance(part, Shortfall) and not part.mean_weight:
-            return [partial(excess_ratios, part)]
+            others = (partial(_exception_ratios, other) for other in thresholds if other not in part.quantiles)
+            return [partial(excess_ratios, part), *others]
         if isinstance(part, RangeMean):
             return [partial(_depth_ratios, part)]
-    return [partial(_exception_ratios, part) for part in functional.components_of(Threshold)]
+    return [partial(_exception_ratios, part) for part in thresholds]
 
 
 def require_bets(functional: Functional) -> None:

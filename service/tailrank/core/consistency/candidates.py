@@ -12,7 +12,7 @@ from itertools import product
 import numpy as np
 
 from tailrank.core.arrays import Floats
-from tailrank.core.components import Component, LambdaQuantile, Quantile, RangeMean
+from tailrank.core.components import Category, Component, LambdaQuantile, Probability, Quantile, RangeMean
 from tailrank.core.contracts import Condition, Functional
 from tailrank.core.conventions import snap
 from tailrank.core.empirical import Empirical
@@ -37,6 +37,8 @@ class Trial:
 
 def trials(functional: Functional, condition: Condition) -> Iterator[Trial]:
     """The trials that may show the condition to fail, the plainest first."""
+    if isinstance(condition.component, Probability | Category):
+        return _for_a_rare_event(functional, condition.span[1])
     chances = _chances(functional, condition.component)
     if condition.component is None:
         return _for_any_forecast(functional, chances)
@@ -67,6 +69,8 @@ def _rounded(value: float, precision: float) -> float:
 def _truth(functional: Functional, outcomes: Floats, chance: Floats) -> Floats:
     if functional.is_list:
         return np.repeat(outcomes, np.rint(chance * _SAMPLES).astype(int))
+    if functional.components_of(Category):
+        return np.bincount(outcomes.astype(int), chance, len(functional.components)).astype(float)
     distribution = Empirical.of(outcomes, chance)
     return np.array([component.estimate(distribution) for component in functional.components])
 
@@ -83,10 +87,24 @@ def _for_any_forecast(functional: Functional, chances: list[Floats]) -> Iterator
             continue
         truth = _truth(functional, outcomes, chance)
         numbers = np.array([*pair, float(outcomes @ chance)])
-        yield Trial(outcomes, chance, truth, np.repeat(numbers[:, None], len(truth), axis=1))
+        rivals = np.repeat(numbers[:, None], len(truth), axis=1)
+        if functional.is_list:
+            # One more has just two samples.
+            rivals = np.vstack([rivals, np.append(outcomes, np.full(len(truth) - 2, np.nan))])
+        yield Trial(outcomes, chance, truth, rivals)
+
+
+def _for_a_rare_event(functional: Functional, rarest: float) -> Iterator[Trial]:
+    """A trial whose rival rules out an event that is less likely than `rarest`."""
+    outcomes, rare = np.array([0.0, 1.0]), float(f"{rarest / 10:.0e}")
+    chance = np.array([1 - rare, rare])
+    certain = _truth(functional, outcomes, np.array([1.0, 0.0]))
+    yield Trial(outcomes, chance, _truth(functional, outcomes, chance), certain[None])
 
 
 def _pairs(functional: Functional) -> list[tuple[float, float]]:
+    if functional.components_of(Probability):
+        return [(0.0, 1.0), (0.25, 1.0)]
     gains = [(1.0, far) for far in (2.0, 10.0, 1000.0)]
     losses = [(-far, -near) for near, far in gains]
     pairs = losses + gains if functional.needs_convention and not functional.upper else gains + losses

@@ -76,7 +76,7 @@ def _verdict(definition: Definition, conditions: list[Condition], broken: list[C
     if broken:
         return "inconsistent", (
             f"{subject} not consistent for {functional.type}: a false forecast can beat the truth. It fails the "
-            f"condition '{broken[0].name}'. Use {functional.scores[0].type}."
+            f"condition '{broken[0].name}'. Use {functional.default_score.type}."
         )
     if assumed := [condition.name for condition in conditions if condition.assumed]:
         return "consistent", f"{subject} consistent for {functional.type} only if {' and '.join(assumed)}."

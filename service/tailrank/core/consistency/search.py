@@ -25,7 +25,7 @@ class Counterexample:
     `outcomes` are written as the convention writes them. The two scores are expected scores.
     """
 
-    outcomes: list[float]
+    outcomes: list[float | str]
     probabilities: list[float]
     true_value: dict[str, float | list[float]]
     better_forecast: dict[str, float | list[float]]
@@ -66,7 +66,7 @@ def _gains(definition: Definition, tried: list[Trial]) -> Floats:
 
 def _verified(definition: Definition, trial: Trial, rival: Floats) -> Counterexample | None:
     """The counterexample, if the rival still wins when scored afresh from just the numbers that are reported."""
-    outcomes = definition.convention.own_axis(trial.outcomes)
+    outcomes = definition.functional.written(definition.convention.own_axis(trial.outcomes))
     true_terms, rival_terms = (
         trial.probabilities * definition.scores(x[None, :], outcomes) for x in (trial.truth, rival)
     )
@@ -75,9 +75,9 @@ def _verified(definition: Definition, trial: Trial, rival: Floats) -> Counterexa
         return None
 
     def keyed(forecast: Floats) -> dict[str, float | list[float]]:
-        values = [forecast.tolist()] if definition.functional.is_list else forecast.tolist()
+        values = [forecast[~np.isnan(forecast)].tolist()] if definition.functional.is_list else forecast.tolist()
         return dict(zip(definition.components, values, strict=True))
 
     return Counterexample(
-        outcomes.tolist(), trial.probabilities.tolist(), keyed(trial.truth), keyed(rival), true_score, better_score
+        outcomes, trial.probabilities.tolist(), keyed(trial.truth), keyed(rival), true_score, better_score
     )

@@ -65,6 +65,9 @@ def allocate(
     `positions` holds each one's outcome in equally likely scenarios, as the convention writes outcomes.
     """
     measure = point_components(definition)[-1]
+    if not definition.functional.has_unit:
+        detail = f"The outcomes of {definition.functional.type} are no amounts, so positions don't add up."
+        raise TailrankError("not_allocatable", detail, pointer="#/functional")
     if not isinstance(measure, Quantile | Expectile | Shortfall | RangeMean | Variance):
         detail = f"{definition.functional.type} is no weighted mean of scenarios, so it has no Euler allocation."
         raise TailrankError("not_allocatable", detail, pointer="#/functional")

@@ -18,7 +18,7 @@ _LARGEST = 1e100
 
 
 def point_components(definition: Definition) -> tuple[Component, ...]:
-    if definition.functional.is_list:
+    if not definition.functional.is_point:
         detail = f"{definition.functional.type} is no single forecast. Choose a functional such as quantiles or var_es."
         raise TailrankError("not_a_point_functional", detail, pointer="#/functional")
     return definition.functional.components

@@ -8,6 +8,7 @@ from tailrank.core.functionals.mean import MeanFunctional
 from tailrank.core.functionals.mean_variance import MeanVariance
 from tailrank.core.functionals.moment_ratio import MomentRatio
 from tailrank.core.functionals.quantiles import Quantiles
+from tailrank.core.functionals.quantiles_es import QuantilesEs
 from tailrank.core.functionals.rvar import RangeVar
 from tailrank.core.functionals.spectral import Spectral
 from tailrank.core.functionals.var import Var
@@ -20,6 +21,7 @@ _REGISTERED: tuple[type[Functional], ...] = (
     Quantiles,
     Var,
     VarEs,
+    QuantilesEs,
     RangeVar,
     WinsorizedMean,
     Spectral,

@@ -12,6 +12,12 @@ from tailrank.core.scores import powers
 from tailrank.core.scores.quantile import HomogeneousQuantile, PiecewiseQuantile, Pinball, QuantileScore
 
 
+def log_loss(quantile: Quantile, forecast: Floats, outcome: Floats) -> Floats:
+    size = -quantile.sign * quantile.of(forecast)
+    loss = np.maximum(-quantile.sign * outcome, size)
+    return quantile.tail_probability * np.log(size) + powers.log_ratio(loss, size)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Logarithmic(QuantileScore):
     """a ln(-x) + 1{y < x} ln(y/x): its differences do not depend on the unit of money.
@@ -23,9 +29,7 @@ class Logarithmic(QuantileScore):
     domain = "var < 0 under pnl, and > 0 under loss and bank"
 
     def loss(self, quantile: Quantile, forecast: Floats, outcome: Floats) -> Floats:
-        size = -quantile.sign * quantile.of(forecast)
-        loss = np.maximum(-quantile.sign * outcome, size)
-        return quantile.tail_probability * np.log(size) + powers.log_ratio(loss, size)
+        return log_loss(quantile, forecast, outcome)
 
     @property
     def non_negative(self) -> bool:

@@ -12,12 +12,22 @@ from tailrank.core.components import Component, Expectile, LambdaQuantile, Quant
 from tailrank.core.contracts import Condition, Score
 from tailrank.core.conventions import LEVEL_TOLERANCE
 from tailrank.core.domains import Breach, require
+from tailrank.core.parameters import ParameterError
 
 
 @dataclass(frozen=True, kw_only=True)
 class PlainError(Score):
     # What minimises the expected error, whatever was asked for.
     rewards: ClassVar[str]
+
+    def __post_init__(self) -> None:
+        functional = self.functional
+        if not (functional.is_point or functional.is_list):
+            detail = (
+                f"The {self.type} error holds each number against the outcome, and those of {functional.type} are "
+                f"no forecasts of it. Use {functional.default_score.type}."
+            )
+            raise ParameterError("", detail, "inconsistent_score")
 
     @abstractmethod
     def error(self, x: Floats, y: Floats) -> Floats: ...

@@ -19,13 +19,14 @@ FILE_TYPES = (
     "text/csv",
     "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
     "application/vnd.apache.parquet",
+    "application/vnd.apache.arrow.file",
     "application/octet-stream",
 )
 # What browsers and libraries also call such files. The bytes decide which it is.
 _OTHER_FILE_TYPES = (
     *("application/csv", "text/x-csv", "text/tab-separated-values", "application/vnd.ms-excel"),
     *("application/parquet", "application/x-parquet", "application/gzip", "application/x-gzip"),
-    *("application/zip", "application/x-zip-compressed"),
+    *("application/zip", "application/x-zip-compressed", "application/vnd.apache.arrow.stream"),
 )
 _UNLABELLED = ("", "text/plain", "application/x-www-form-urlencoded", "application/octet-stream")
 _BEFORE_JSON = b" \t\r\n\x00\xef\xbb\xbf\xfe\xff"
@@ -78,7 +79,7 @@ def _is_file(body: RequestBody) -> bool:
         return False
     if body.media_type not in FILE_TYPES + _OTHER_FILE_TYPES:
         detail = (
-            f"This route takes JSON, CSV, xlsx or Parquet, not {shown(body.media_type)}. "
+            f"This route takes JSON, CSV, xlsx, Parquet or Arrow, not {shown(body.media_type)}. "
             "Send the file itself as the body, as with curl --data-binary @FILE."
         )
         raise Unsupported("unsupported_media_type", detail)

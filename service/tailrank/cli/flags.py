@@ -73,6 +73,7 @@ class FileFlags(Flags):
     format: Annotated[Literal["hubverse"] | None, _file(help="A forecast hub's model output or target data.")] = None
     target: Annotated[str | None, _file(help="Take only the rows of this target.")] = None
     column: Annotated[list[str] | None, _file(metavar="NAME:HEADER", help="As in time:COB. Repeatable.")] = None
+    partition: Annotated[list[str] | None, _file(metavar="NAME=VALUE", help="A column that the file lacks.")] = None
     decimal: Annotated[str | None, _file(metavar="point|comma", help="Settles 1,234 and 1.234.")] = None
     date_order: Annotated[str | None, _file(metavar="dmy|mdy|ymd", help="Settles 03/04/2024.")] = None
     timezone: Annotated[str | None, _file(help="Of times without an offset: UTC, +01:00, Europe/Zurich.")] = None

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 commands = typer.Typer()
 
 Paths = Annotated[
-    list[Path], typer.Argument(metavar="FILE...", help="CSV, xlsx, Parquet or JSON files; folders; or - for stdin.")
+    list[Path], typer.Argument(metavar="FILE...", help="CSV, xlsx, Parquet, Arrow or JSON; folders; or - for stdin.")
 ]
 OnInvalid = Annotated[Literal["reject", "skip"], typer.Option(help="skip stores the valid rows and lists the rest.")]
 
@@ -128,9 +128,11 @@ def _send_each(
     One bad file does not hold up the others. A warning that many share is not repeated for each.
     """
     sent, warned = 0, Counter[str]()
+    found = sources.of_target(found, file.target)
     for source in found:
+        options = write.options(source.path if len(found) > 1 else None) | file.given()
         try:
-            receipt = send(source, write.options(source.path if len(found) > 1 else None) | file.given())
+            receipt = send(source, {"partition": source.partition or None} | options)
         except TailrankError as error:
             complain(error, str(source))
             if error.status not in _ABOUT_ONE_FILE:

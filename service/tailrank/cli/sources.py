@@ -9,10 +9,12 @@ from pathlib import Path
 
 from tailrank.cli.output import note
 from tailrank.core.errors import TailrankError, shown
+from tailrank.ingest.partitions import partition_of
 
 STANDARD_STREAM = Path("-")
 
-_TABLES = {".csv", ".tsv", ".xlsx", ".parquet", ".json", ".gz", ".zip"}
+_TABLES = {".csv", ".tsv", ".xlsx", ".parquet", ".arrow", ".feather", ".json", ".gz", ".zip"}
+_MARKERS = {"_SUCCESS", "_metadata", "_common_metadata"}
 _HUB_FOLDER = "model-output"
 
 
@@ -23,6 +25,11 @@ class Source:
 
     def __str__(self) -> str:
         return "standard input" if self.path == STANDARD_STREAM else str(self.path)
+
+    @property
+    def partition(self) -> list[str]:
+        """The columns that its folders stand for, as in `target=cases`."""
+        return [] if self.path == STANDARD_STREAM else partition_of(self.path)
 
     def read(self) -> bytes:
         try:
@@ -39,9 +46,22 @@ def find(paths: Sequence[Path]) -> list[Source]:
             raise TailrankError("unreadable_file", f"There is no file or folder {shown(str(path), 300)}.")
         inside = sorted(_tables_in(path)) if path != STANDARD_STREAM and path.is_dir() else [path]
         if not inside:
-            raise TailrankError("no_files", f"{shown(str(path), 300)} holds no CSV, xlsx, Parquet or JSON file.")
+            raise TailrankError("no_files", f"{shown(str(path), 300)} holds no CSV, xlsx, Parquet, Arrow or JSON file.")
         found += inside
     return list(map(Source, dict.fromkeys(found)))
+
+
+def of_target(sources: Sequence[Source], target: str | None) -> list[Source]:
+    """The files less those in a folder of another target, if there is a folder of this one."""
+
+    def is_other(source: Source) -> bool:
+        named = [pair.casefold() for pair in source.partition if pair.startswith("target=")]
+        return bool(named) and f"target={target}".casefold() not in named
+
+    own = [source for source in sources if target is None or not is_other(source)]
+    if own and len(own) < len(sources):
+        note(f"Warning: Left out {len(sources) - len(own):,} file(s) of other targets than {shown(target)}.")
+    return own or list(sources)
 
 
 def with_forecasters(sources: Sequence[Source], forecaster: str | None, *, hub: bool) -> list[Source]:
@@ -72,8 +92,8 @@ def _model_of(path: Path, hub: bool) -> str | None:
 
 def _tables_in(folder: Path) -> Iterator[Path]:
     for path in folder.iterdir():
-        # Hidden files, and the locks of open workbooks.
-        if path.name.startswith((".", "~$")):
+        # Hidden files, the locks of open workbooks, and what Spark and Arrow leave beside their data.
+        if path.name.startswith((".", "~$")) or path.name in _MARKERS:
             continue
         if path.is_dir() and not path.is_symlink():
             yield from _tables_in(path)

@@ -14,6 +14,7 @@ from tailrank.client.errors import ApiError
 from tailrank.client.fetching import Answers, segment
 from tailrank.client.shapes import Change, Json, Leaderboard, Receipt, Rows, Selection, Time, Upload
 from tailrank.client.transport import Request, log
+from tailrank.ingest.partitions import partition_of
 
 Destination: TypeAlias = str | os.PathLike[str] | IO[bytes]
 Names: TypeAlias = str | Sequence[str] | None
@@ -112,6 +113,8 @@ class Competition:
         return self._request(method, route, query).once(key)
 
     def _upload(self, route: str, name: str, data: Any, options: Mapping[str, Any]) -> Receipt:
+        if isinstance(data, str | os.PathLike):
+            options = {"partition": partition_of(data) or None, **options}
         request = self._write("POST", route, options)
         if (content := _file_content(data)) is not None:
             # Under this type the service goes by the bytes, and takes xlsx, Parquet and a bare JSON table too.

@@ -72,6 +72,7 @@ class Upload(Change, total=False):
     format: Literal["hubverse"] | None
     target: str | None
     column: str | Sequence[str] | None
+    partition: str | Sequence[str] | None
     decimal: str | None
     date_order: str | None
     timezone: str | None

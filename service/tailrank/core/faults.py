@@ -11,6 +11,8 @@ from tailrank.core.errors import MAX_LISTED_FAULTS, Fault, Notice, TailrankError
 
 Locator = Callable[[int, str], tuple[str | None, int | None]]
 """A function from a row and a field to a JSON pointer and a file's line number."""
+WHOLE_ROW = ""
+"""The field of a breach that leaves none of its row's cells to be trusted."""
 
 
 class RowFaults:
@@ -41,7 +43,7 @@ class RowFaults:
         """The rows with a fault in this field."""
         rows = np.zeros_like(self.invalid)
         for breach in self.breaches:
-            if breach.field == field:
+            if breach.field in (field, WHOLE_ROW):
                 rows |= breach.rows
         return rows
 
@@ -60,9 +62,9 @@ class RowFaults:
             for breach in self.breaches:
                 if breach.rows[row]:
                     pointer, line = self._locate(row, breach.field)
-                    detail = breach.describe(row)
+                    field, detail = breach.field or None, breach.describe(row)
                     faults.append(
-                        Fault(row=row, field=breach.field, pointer=pointer, line=line, code=breach.code, detail=detail)
+                        Fault(row=row, field=field, pointer=pointer, line=line, code=breach.code, detail=detail)
                     )
         return faults[:MAX_LISTED_FAULTS]
 

@@ -17,3 +17,9 @@ class Layout:
     holds: Literal["forecasts", "outcomes", "data"]
     functional: Functional
     time_type: TimeType | None = None
+
+    @property
+    def risk_level(self) -> float | None:
+        """The level of the components `var` and `es`, where they have one."""
+        level: float | None = getattr(self.functional, "es_level", getattr(self.functional, "level", None))
+        return level

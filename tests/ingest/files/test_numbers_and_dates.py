@@ -85,7 +85,6 @@ def test_both_marks_in_a_column_are_refused():
         "--5",
         "5 6",
         "$5€",
-        "-",
         "TRUE",
         "#DIV/0!",
     ],

@@ -27,7 +27,7 @@ def test_the_decimal_mark_applies_to_text_cells_only():
 
 def test_a_line_is_a_row_of_the_sheet():
     body = as_xlsx(Data={"C4": "time", "D4": "outcome", "C6": DAYS[0], "D6": True, "C7": DAYS[1], "D7": "#DIV/0!"})
-    assert places(refusal(body)) == [(6, "outcome", "invalid_type"), (7, "outcome", "missing_value")]
+    assert places(refusal(body)) == [(6, "outcome", "invalid_type"), (7, "outcome", "invalid_type")]
 
 
 def test_two_fitting_sheets_need_a_choice():

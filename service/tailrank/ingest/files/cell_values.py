@@ -9,11 +9,14 @@ from tailrank.core.arrays import Floats, Ints
 from tailrank.core.domains import Breach
 from tailrank.ingest.files.cells import Cells, encoded, matches
 from tailrank.ingest.files.dates import read_dates
+from tailrank.ingest.files.epochs import without_epochs
 from tailrank.ingest.files.headers import Vocabulary
+from tailrank.ingest.files.headings import OUTCOME_ROLES
 from tailrank.ingest.files.labels import restored
 from tailrank.ingest.files.numerals import NumberReader
 from tailrank.ingest.files.options import FileOptions
 from tailrank.ingest.files.sample_cells import read_samples
+from tailrank.ingest.files.units import in_unit
 from tailrank.ingest.raw import Coded
 from tailrank.ingest.times import TimeType
 from tailrank.settings import Limits
@@ -38,6 +41,7 @@ class Values:
 
 
 def read_values(cells: Cells, vocabulary: Vocabulary, options: FileOptions, limits: Limits) -> Values:
+    """The cells' values. Those in another unit than the outcome's are converted to it."""
     layout = vocabulary.layout
     coded: dict[str, Coded] = {
         name: read_names(cells, name) for name in ("forecaster", "series") if name in cells.columns
@@ -45,19 +49,32 @@ def read_values(cells: Cells, vocabulary: Vocabulary, options: FileOptions, limi
     numbers: dict[str, Floats] = {}
     breaches: list[Breach] = []
     integers: list[str] = [name for name in ("time", "horizon") if name in cells.columns]
+    if "time" in integers:
+        cells = without_epochs(cells, "time", layout.time_type)
     if "time" in integers and not _is_index(cells, layout.time_type):
         integers.remove("time")
         coded["time"], breaches = read_dates(cells, "time", layout.time_type, options)
     names = list(filter(vocabulary.holds_numbers, cells.columns))
-    lists = [name for name in names if layout.functional.is_list and name in layout.functional.names]
+    lists = list(filter(vocabulary.holds_lists, names))
     reader = NumberReader(cells, [name for name in names + integers if name not in lists], options.decimal)
     for name in integers:
         values, found = reader.read(name)
         coded[name] = _whole(values)
         breaches += [replace(breach, code=f"invalid_{name}") for breach in found]
     for name in names:
-        numbers[name], found = read_samples(cells.columns[name], name, limits) if name in lists else reader.read(name)
+        if name in lists:
+            numbers[name], found = read_samples(cells.columns[name], name, limits)
+        else:
+            numbers[name], found = reader.read(name, dash_is_zero=name in OUTCOME_ROLES)
         breaches += found
+    for name in names if "outcome" in cells.units else ():
+        # A variance, say, is in the square of the unit.
+        if (
+            name in ("value", *OUTCOME_ROLES)
+            or layout.functional.components[layout.functional.names.index(name)].unit_power == 1
+        ):
+            numbers[name], said = in_unit(numbers[name], name, cells.units.get(name), cells.units["outcome"])
+            cells.notices.extend(said)
     return Values(coded, numbers, breaches, cells.size, cells.lines, {})
 
 

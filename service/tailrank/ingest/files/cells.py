@@ -1,7 +1,7 @@
 """A file's cells under the names that Tailrank knows them by, before they are read as numbers or times."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any, Self, TypeAlias
 
@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from tailrank.core.arrays import Ints, Mask
 from tailrank.core.errors import Fault, Notice, TailrankError, shown
+from tailrank.ingest.files.units import Unit
 from tailrank.ingest.raw import Coded
 from tailrank.refusals import TooLarge
 from tailrank.settings import Limits
@@ -25,7 +26,8 @@ MAX_COLUMNS = 16_384
 class Cells:
     """A file's rows, as columns of text without nulls or, where the file has types, of doubles or lists of them.
 
-    `lines` is None for a file that has none. `notices` is shared by every selection of the rows.
+    `lines` is None for a file that has none. `notices` is shared by every selection of the rows. `units` are those that
+    the file states. `broken` are its lines that could not be made into rows.
     """
 
     columns: dict[str, Arrow]
@@ -37,6 +39,8 @@ class Cells:
     exact_names: bool = False
     # Where commas separate the cells, 1.234 is not taken for a thousand.
     comma_separated: bool = False
+    units: dict[str, Unit | None] = field(default_factory=dict)
+    broken: Sequence[Fault] = ()
 
     def where(self, rows: Mask) -> Self:
         if rows.all():
@@ -93,6 +97,12 @@ def first(rows: Mask) -> int:
 def some(names: Iterable[object], most: int = 8) -> str:
     head = list(islice(names, most + 1))
     return ", ".join(map(shown, head[:most])) + (" and more" if len(head) > most else "")
+
+
+def on_lines(lines: Ints, most: int = 5) -> str:
+    """As in "line 3" and "lines 3, 5 and 2 more"."""
+    more = f" and {len(lines) - most:,} more" if len(lines) > most else ""
+    return f"line{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:most].tolist()))}{more}"
 
 
 def unreadable(detail: str, line: int | None = None, parameter: str | None = None) -> TailrankError:

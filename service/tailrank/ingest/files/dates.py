@@ -127,7 +127,8 @@ class _Column:
             detail = f"The dates are not in one order: {day_first} is not month first, and {month_first} not day first."
             raise self._refusal("ambiguous_date", f"{detail} {settle}", max(codes), "date_order")
         doubtful = next((text for text, own in readings.items() if len({own[order] for order in fitting}) > 1), None)
-        if doubtful and not (dotted and fitting[0] == "dmy"):
+        # Dots are day first by custom, unless it is the last number that changes from row to row.
+        if doubtful and not (dotted and fitting[0] == "dmy" and ("ymd" not in fitting or len(lasts) <= len(firsts))):
             either = " or ".join(dict.fromkeys(str(readings[doubtful][order]) for order in fitting))
             code = texts.index(doubtful)
             raise self._refusal("ambiguous_date", f"{self._quote(code)} may be {either}. {settle}", code, "date_order")

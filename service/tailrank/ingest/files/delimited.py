@@ -5,21 +5,22 @@ import io
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import chain
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
 from tailrank.core.arrays import Ints
-from tailrank.core.errors import MAX_LISTED_FAULTS, Fault, TailrankError
+from tailrank.core.errors import Fault, TailrankError
 from tailrank.ingest.files.cells import Arrow, Cells, check_extent, check_width, unreadable
-from tailrank.ingest.files.grid import Header, Record, find_header, gather, is_remark, no_table, table_in
+from tailrank.ingest.files.grid import gather, is_remark, no_table, table_in
+from tailrank.ingest.files.header_rows import Header, Record, find_header, is_value
 from tailrank.ingest.files.headers import Vocabulary
 from tailrank.ingest.files.options import DELIMITERS, FileOptions
 from tailrank.settings import MIB, Limits
 
 _SEPARATOR_LINE = re.compile(rb'"?sep=([,;\t|])"?[,;\t ]*\n', re.IGNORECASE)
+_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _END = "end of the file"
 _HEAD_BYTES = MIB // 4
 # The default of 128 KiB is too little for a cell of samples. The body's own limit bounds it.
@@ -38,21 +39,31 @@ def read_delimited(text: bytes, vocabulary: Vocabulary, options: FileOptions, li
     if start >= end:
         raise TailrankError("empty_table", f"The file has no rows below its header, on line {header.line}.")
     first_row = next(_rows(io.StringIO(text[start : start + _HEAD_BYTES].decode(errors="ignore")), delimiter, line))[1]
-    # R's write.table leaves the column of row names without a header.
-    if text.startswith(f'"1"{delimiter}'.encode(), start) and any(first_row[len(header.names) :]):
+    if _has_row_names(header, first_row, text.startswith(b'"', start), vocabulary):
         header = replace(header, names=["", *header.names])
     width, rows = len(header.names), text.count(b"\n", start, end) + 1
     check_width(width)
     check_extent(rows, max(rows * width, text.count(delimiter.encode(), start, end)), limits)
     assignment = vocabulary.assign(header.names, first_row)
     columns = _read_regular(text, start, end, delimiter, width)
+    broken: list[Fault] = []
     if columns is not None and len(columns[0]) == rows:
         lines: Ints = np.arange(line, line + rows)
     else:
-        needed = max(chain([0], *assignment.positions.values())) + 1
-        records = _evened(_records(text[start:end], delimiter, line), width, needed)
+        needed = max(assignment.roles, default=0) + 1
+        records = _evened(_records(text[start:end], delimiter, line), width, needed, broken)
         columns, lines = gather(records, width, lambda position, cells: cells)
-    return replace(table_in(columns, lines, header, assignment, vocabulary), comma_separated=delimiter == ",")
+    cells = table_in(columns, lines, header, assignment, vocabulary)
+    return replace(cells, comma_separated=delimiter == ",", broken=broken)
+
+
+def _has_row_names(header: Header, first_row: list[str], quoted: bool, vocabulary: Vocabulary) -> bool:
+    """Whether the rows start with a name that has no header, as R's write.table leaves them."""
+    if len(first_row) != len(header.names) + 1 or not first_row[-1].strip():
+        return False
+    if first_row[0].isdecimal():
+        return quoted
+    return "time" not in vocabulary.recognised(header.names) and bool(_DATE.match(first_row[0]))
 
 
 def _with_plain_line_ends(text: bytes) -> bytes:
@@ -71,7 +82,7 @@ def _header(text: bytes, delimiters: list[str], vocabulary: Vocabulary) -> tuple
             # Spaces split a title into words, which may be the names of columns.
             if header.certain and (delimiter != " " or not any(other.rank[1] > 1 for other, _ in found)):
                 return header, delimiter
-            if delimiter != " " or not found:
+            if delimiter != " " or all(other.rank[2] < 2 for other, _ in found):
                 found.append((header, delimiter))
     if not found:
         raise no_table()
@@ -83,7 +94,7 @@ def _header(text: bytes, delimiters: list[str], vocabulary: Vocabulary) -> tuple
 
 def _below(text: bytes, header: Header) -> tuple[int, int]:
     """The offset and the number of the first line after the header, whose cells may hold line breaks."""
-    line = header.line + sum(name.count("\n") for name in header.names) + 1
+    line = header.last_line + sum(name.count("\n") for name in header.names) + 1
     start = 0
     for _ in range(line - 1):
         start = text.find(b"\n", start) + 1 or len(text)
@@ -140,19 +151,32 @@ def _records(text: bytes, delimiter: str, first_line: int) -> Iterator[Record]:
     rows = _rows(lines(), delimiter, first_line)
     held = next(rows)
     for row in rows:
+        if row[0] > held[0] + 1:
+            _refuse_swallowed_rows(held, delimiter)
         yield held
         held = row
     if held[1] != [_END]:
         raise unreadable(f"A quote on line {held[0]} is never closed.", held[0])
 
 
-def _evened(records: Iterator[Record], width: int, needed: int) -> Iterator[Record]:
+def _refuse_swallowed_rows(record: Record, delimiter: str) -> None:
+    """Refuses a cell of several lines that are rows themselves: ditto marks or other stray quotes enclose them."""
+    line, cells = record
+    own, *others = (text.split(delimiter) for text in delimiter.join(cells).split("\n"))
+    for other in others:
+        # A quote in mid-row cuts the first line short, and one at its start leaves nothing of it.
+        alike = len(own) == 1 or any(is_value(a) and is_value(b) for a, b in zip(own, other, strict=False))
+        if len(other) >= len(cells) and alike and any(map(is_value, other)):
+            detail = f"A quote on line {line} is closed only in a later row. Remove it, or write it as two in quotes."
+            raise unreadable(detail, line)
+
+
+def _evened(records: Iterator[Record], width: int, needed: int, broken: list[Fault]) -> Iterator[Record]:
     """The rows, each `width` cells long.
 
-    A row may leave out cells that are not read, or add empty ones. Otherwise its cells may have slipped.
+    A row may leave out cells that are not read, or add empty ones. Otherwise its cells may have slipped, and it goes to
+    `broken`.
     """
-    faults: list[Fault] = []
-    count = 0
     for line, cells in records:
         if len(cells) == width:
             yield line, cells
@@ -160,9 +184,7 @@ def _evened(records: Iterator[Record], width: int, needed: int) -> Iterator[Reco
             continue
         elif (len(cells) >= needed and not "".join(cells[width:]).strip()) or is_remark(cells):
             yield line, (cells + [""] * width)[:width]
-        elif (count := count + 1) <= MAX_LISTED_FAULTS:
+        else:
             hint = " A value that holds the delimiter must be in quotes." if len(cells) > width else ""
             detail = f"Line {line} has {len(cells)} cell(s), but the header has {width}.{hint}"
-            faults.append(Fault(code="uneven_row", detail=detail, line=line))
-    if faults:
-        raise TailrankError("invalid_file", faults[0].detail, errors=faults, error_count=count)
+            broken.append(Fault(code="uneven_row", detail=detail, line=line))

@@ -1,10 +1,9 @@
 """Finds the table in a grid that people have laid out: under a title, among empty rows, above a total."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -12,55 +11,18 @@ import pyarrow.compute as pc
 
 from tailrank.core.arrays import Ints, Mask
 from tailrank.core.errors import Notice, TailrankError, shown
-from tailrank.ingest.files.cells import MAX_COLUMNS, Arrow, Cells, as_text, mask, matches
+from tailrank.ingest.files.cells import Arrow, Cells, as_text, mask, matches, on_lines, unreadable
+from tailrank.ingest.files.header_rows import Header, Record, is_unit
 from tailrank.ingest.files.headers import JOINERS, Assignment, Vocabulary
+from tailrank.ingest.files.units import Unit
 from tailrank.ingest.times import TimeType
 
-Record: TypeAlias = tuple[int, list[Any]]
-"""A row's first line in the file, and its cells."""
-
-_SEARCHED_ROWS = 100
-_SEARCHED_CELLS = 50_000
 _BATCH_CELLS = 200_000
 _FOOTER_ROWS = 10
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|totale|totaal|average|mean):?", re.IGNORECASE)
 _REMARK = re.compile(r"#( |$)|```|\(\d+ rows?\b|(sources?|notes?|generated|exported|end of)\b", re.IGNORECASE)
-_UNIT = re.compile(r"[(\[]\D*[)\]]|(in )?[km]?([$€£¥%]|USD|EUR|GBP|CHF|JPY|units?|bps?|days?)( ?[kmb]n?)?|-+")
 _DIGIT = re.compile(r"\d")
-
-
-@dataclass(frozen=True)
-class Header:
-    """A row that may be the header.
-
-    `rank` orders the candidates. `above` is the first line with text before the header, if there is one.
-    """
-
-    line: int
-    names: list[str]
-    rank: tuple[bool, int, int]
-    above: int | None
-
-    @property
-    def certain(self) -> bool:
-        return self.rank[0]
-
-
-def find_header(records: Iterable[Record], vocabulary: Vocabulary) -> Header | None:
-    """The first row that names all that is needed or, failing that, the one that names most."""
-    best, top, budget = None, None, _SEARCHED_CELLS
-    for line, cells in islice(records, _SEARCHED_ROWS):
-        names = [str(cell) for cell in cells[: MAX_COLUMNS + 1]]
-        if not (filled := [name for name in names if name.strip()]):
-            continue
-        known = vocabulary.recognised([name.strip() or f"Unnamed: {position}" for position, name in enumerate(names)])
-        header = Header(line, names, (vocabulary.suffices(known), len(known), min(len(filled), 2)), top)
-        if best is None or header.rank > best.rank:
-            best = header
-        top, budget = top or line, budget - len(names)
-        if header.certain or budget < 0:
-            break
-    return best
+_AROUND_HEADERS = ' \t\xa0\ufeff"#'
 
 
 def no_table() -> TailrankError:
@@ -97,6 +59,9 @@ def table_in(
     cells.unused.extend(f"Unnamed: {place}" for place in strays if _filled([columns[place]], cells.size).any())
     if header.above is not None:
         cells.warn("skipped_lines", f"The header is on line {header.line}; the text above it was skipped.")
+    if (repeats := _repeated_headers(columns, lines, header)).any():
+        filled &= ~repeats
+        cells.warn("skipped_lines", f"The header comes again on {on_lines(lines[repeats])}, and was skipped.")
     for row, what in _trimmings(columns, cells, np.flatnonzero(filled), vocabulary):
         filled[row] = False
         cells.warn("skipped_lines", f"Line {lines[row]} was skipped as {what}.")
@@ -106,6 +71,9 @@ def table_in(
 def named(
     columns: dict[int, Arrow], size: int, lines: Ints | None, assignment: Assignment, vocabulary: Vocabulary
 ) -> Cells:
+    columns = columns | {
+        place: pa.chunked_array([pa.repeat(value, size)]) for place, value in assignment.constants.items()
+    }
     found = {name: _joined([columns[place] for place in own], name) for name, own in assignment.positions.items()}
     notices = list(assignment.notices)
     if "time" not in found and vocabulary.layout.time_type is not TimeType.INDEX:
@@ -114,7 +82,7 @@ def named(
                 found["time"] = index
                 notices.append(Notice("renamed_columns", "Read the unnamed column of dates as time."))
                 break
-    return Cells(found, size, lines, assignment.unused, notices)
+    return Cells(found, size, lines, assignment.unused, notices, units=dict(assignment.units))
 
 
 def _joined(columns: list[Arrow], name: str) -> Arrow:
@@ -135,6 +103,22 @@ def _filled(columns: list[Arrow], size: int) -> Mask:
     return filled
 
 
+def _repeated_headers(columns: list[Arrow], lines: Ints, header: Header) -> Mask:
+    """The rows that repeat the header, as where files were joined end to end."""
+    names = [name.strip(_AROUND_HEADERS) for name in header.names]
+    named = [place for place, name in enumerate(names) if name]
+    repeats = np.ones(len(lines), dtype=bool)
+    for place in reversed(named):
+        repeats &= mask(pc.is_in(pc.utf8_trim(columns[place], _AROUND_HEADERS), pa.array(list(filter(None, names)))))
+        if not repeats.any():
+            return repeats
+    for place in named:
+        if (moved := repeats & ~mask(pc.equal(pc.utf8_trim(columns[place], _AROUND_HEADERS), names[place]))).any():
+            line = int(lines[moved][0])
+            raise unreadable(f"Line {line} is a header with the columns in another order. Split the file there.", line)
+    return repeats & bool(named)
+
+
 def _trimmings(columns: list[Arrow], cells: Cells, rows: Ints, vocabulary: Vocabulary) -> Iterator[tuple[int, str]]:
     """The rows of units under the header, and of totals and notes at the foot. A row with a time is never one."""
 
@@ -144,8 +128,9 @@ def _trimmings(columns: list[Arrow], cells: Cells, rows: Ints, vocabulary: Vocab
     if len(rows) < 2:
         return
     top = int(rows[0])
-    values = [own[top].as_py().strip() for name, own in cells.columns.items() if vocabulary.holds_numbers(name)]
-    if undated(top) and any(values) and all(_UNIT.fullmatch(value) for value in values if value):
+    values = {name: own[top].as_py().strip() for name, own in cells.columns.items() if vocabulary.holds_numbers(name)}
+    if undated(top) and any(values.values()) and all(map(is_unit, filter(None, values.values()))):
+        cells.units.update({name: unit for name, text in values.items() if (unit := Unit.of(text.strip("()[]")))})
         yield top, "a row of units"
     for row in rows[:0:-1][:_FOOTER_ROWS].tolist():
         texts = [column[row].as_py().strip() for column in columns]

@@ -11,13 +11,15 @@ import pyarrow.compute as pc
 from tailrank.core.arrays import Floats, Mask
 from tailrank.core.domains import Breach
 from tailrank.core.errors import shown
-from tailrank.ingest.files.cells import Arrow, Cells, first, mask, matches
+from tailrank.ingest.files.cells import Arrow, Cells, first, mask, matches, some
+from tailrank.ingest.files.header_names import CURRENCIES
 from tailrank.ingest.files.options import Mark
+from tailrank.ingest.files.units import Unit
 
 MISSING = ["", "NA", "N/A", "n/a", "na", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "None", "NaT", "\\N"]
 _EXPONENT = r"[eE][-+]?\d+"
 PLAIN = rf"[-+]?(?:\d+\.?\d*|\.\d+)(?:{_EXPONENT})?"
-_CURRENCY = "[$€£¥₹]"
+_CURRENCY = rf"(?:(?:US|[ACRS]|HK|NZ)?\$|[€£¥₹]|{'|'.join(CURRENCIES.split())}|kr\.?|zł|Kč|Fr\.)"
 _GLANCE = 200
 
 
@@ -30,11 +32,11 @@ def _spelling(mark: str, group: str) -> str:
 _SPELLINGS: dict[Mark, str] = {"point": _spelling(r"\.", ","), "comma": _spelling(",", r"\.")}
 # What marks a need for it, what to find, and what to put in its place.
 _TIDYING = [
-    (r"[^ -~]", r"[\x{2212}\x{2012}\x{2013}]", "-"),
+    (r"[^ -~]", r"[\x{2212}\x{2012}\x{2013}\x{2014}]", "-"),
     (r"[^ -~]", r"[\x{a0}\x{2007}\x{2009}\x{202f}]", " "),
     (r"[^ -~]", r"’", "'"),
-    (_CURRENCY, rf"^([-+(]?) *{_CURRENCY} *([^$€£¥₹]+)$", r"\1\2"),
-    (_CURRENCY, rf"^([^$€£¥₹]+?) *{_CURRENCY}([-)]?)$", r"\1\2"),
+    (_CURRENCY, rf"^([-+(]?) *{_CURRENCY} *([^$€£¥₹A-DF-Z]+)$", r"\1\2"),
+    (_CURRENCY, rf"^([^$€£¥₹A-DF-Z]+?) *{_CURRENCY}([-)]?)$", r"\1\2"),
     (r"\(", r"^\( *([\d.,].*?) *\)$", r"-\1"),
     (r"-$", r"^([\d.,].*?) *-$", r"-\1"),
     (r"^- ", r"^- +", "-"),
@@ -115,17 +117,34 @@ class NumberReader:
             name: _Numerals(cells.columns[name]) for name in names if cells.columns[name].type == pa.string()
         }
 
-    def read(self, name: str) -> tuple[Floats, list[Breach]]:
-        """A column's numbers, and the cells that hold something else. Those and empty cells are NaN."""
+    def read(self, name: str, *, dash_is_zero: bool = False) -> tuple[Floats, list[Breach]]:
+        """A column's numbers, and the cells that hold something else. Those and empty cells are NaN.
+
+        Accountants write a P&L of zero as a dash. In a column that has zeros too, it must mean something else.
+        """
         if name not in self._numerals:
             return _floats(self._cells.columns[name]), []
         column = self._numerals[name]
         mark = self._decimal or self._mark(name)
         values, wrong = column.read(mark)
-        if not column.is_regular and _any(column.tidy, r"\d%$"):
-            self._cells.warn("percentages", f"Percentages in {name} were read as fractions: 1.5% is 0.015.")
+        if not column.is_regular:
+            self._note_units(name, column)
+        if dash_is_zero and wrong.any() and not (values == 0).any() and (dashes := matches(column.tidy, "--?")).any():
+            values, wrong = np.where(dashes, 0.0, values), wrong & ~dashes
+            self._cells.warn("assumed_zero", f"{self._cells.quote(name, first(dashes))} and its like were read as 0.")
         text, need = column.text, f"Need a number for {name}" + (f" with a decimal {mark}" if self._decimal else "")
         return values, [Breach(wrong, name, "invalid_type", lambda row: f"{need}, got {shown(text[row].as_py())}.")]
+
+    def _note_units(self, name: str, column: _Numerals) -> None:
+        if _any(column.tidy, r"\d%$"):
+            self._cells.units[name] = None
+            self._cells.warn("percentages", f"Percentages in {name} were read as fractions: 1.5% is 0.015.")
+        if _any(column.text, _CURRENCY):
+            found = pc.struct_field(pc.extract_regex(column.text, f"(?P<currency>{_CURRENCY})"), 0)
+            if len(currencies := pc.unique(found).drop_null().to_pylist()) > 1:
+                self._cells.warn("mixed_units", f"{shown(name)} is in {some(currencies)}; none was converted.")
+            elif self._cells.units.get(name) is None:
+                self._cells.units[name] = Unit.of(currencies[0])
 
     def _mark(self, name: str) -> Mark:
         cells, column = self._cells, self._numerals[name]

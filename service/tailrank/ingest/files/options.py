@@ -19,6 +19,7 @@ _OFFSET = re.compile(r"([-+ ])([01]\d|2[0-3]):?([0-5]\d)?", re.ASCII)
 # Python offers these as codecs, but no file is saved in them, and some take quadratic time.
 _NOT_CHARSETS = {"idna", "punycode", "raw-unicode-escape", "unicode-escape", "undefined", "charmap", "utf-7"}
 _Pair = Annotated[str, StringConstraints(pattern=r"^[^:=]+[:=]", max_length=500)]
+_Folder = Annotated[str, StringConstraints(pattern=r"^[^=]+=", max_length=500)]
 
 
 class FileOptions(BaseModel):
@@ -34,6 +35,9 @@ class FileOptions(BaseModel):
     column: list[_Pair] = Field(
         [], max_length=500, description="`name:header`, such as `time:COB`, names the column to read. Repeatable."
     )
+    partition: list[_Folder] = Field(
+        [], max_length=20, description="`name=value`: a column that the file's folder stands for. Repeatable."
+    )
     decimal: Mark | None = Field(None, description="The decimal mark, which settles 1,234 and 1.234.")
     date_order: DateOrder | None = Field(None, description="The order of day, month and year in 03/04/2024.")
     timezone: str | None = Field(None, description="Of times without an offset: `UTC`, `+01:00` or `Europe/Zurich`.")
@@ -45,7 +49,7 @@ class FileOptions(BaseModel):
 
     def refuse_for_json(self) -> None:
         """Refuses the options that JSON, with its types and exact names, would ignore."""
-        for_files = FileOptions.model_fields.keys() - {"forecaster", "encoding"}
+        for_files = FileOptions.model_fields.keys() - {"forecaster", "encoding", "partition"}
         for name in self.model_dump(exclude_defaults=True, include=for_files):
             detail = f"The parameter {name} is for CSV, xlsx and Parquet files, but this is JSON."
             raise TailrankError("invalid_parameter", detail, parameter=name)

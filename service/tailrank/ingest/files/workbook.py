@@ -5,15 +5,20 @@ import json
 import subprocess
 import sys
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from decimal import Decimal
 from importlib.util import find_spec
 from typing import Any
 
-from tailrank.core.errors import TailrankError, shown
+import numpy as np
+import pyarrow.compute as pc
+
+from tailrank.core.errors import Fault, TailrankError, shown
 from tailrank.ingest.files import workbook_process
 from tailrank.ingest.files.archives import ZIP, unzipped_size
-from tailrank.ingest.files.cells import Cells, check_extent, check_width, some, unreadable
-from tailrank.ingest.files.grid import Header, Record, find_header, gather, no_table, table_in
+from tailrank.ingest.files.cells import Cells, check_extent, check_width, mask, some, unreadable
+from tailrank.ingest.files.grid import gather, no_table, table_in
+from tailrank.ingest.files.header_rows import Header, Record, find_header
 from tailrank.ingest.files.headers import Vocabulary
 from tailrank.refusals import TooLarge, Unsupported
 from tailrank.settings import MIB, Limits
@@ -21,22 +26,43 @@ from tailrank.settings import MIB, Limits
 # The container of .xls files, and of workbooks with a password.
 OLE = b"\xd0\xcf\x11\xe0"
 _MOST_SHEETS = 30
+_ERROR = rf"^#[A-Z/0_]+[!?]$|^#N/A$|^{workbook_process.UNSAVED}$"
 
 
 def read_workbook(body: bytes, vocabulary: Vocabulary, sheet: str | None, limits: Limits) -> Cells:
-    rows, header = _choose(_sheets(body, sheet, limits), vocabulary, sheet)
+    """The table on the sheet that is named, or on the one that has the columns."""
+    sheets = _sheets(body, sheet, limits)
+    name, header = _choose(sheets, vocabulary, sheet)
+    cells = _table(sheets[name], header, vocabulary, limits)
+    if others := [other for other, rows in sheets.items() if rows and other != name]:
+        cells.warn("assumed_sheet", f"Read the sheet {shown(name)}, and not {some(others)}; sheet= names another.")
+    return cells
+
+
+def _table(rows: bytes, header: Header, vocabulary: Vocabulary, limits: Limits) -> Cells:
     width, size = len(header.names), rows.count(b"\n")
     check_width(width)
     check_extent(size, size * width, limits)
-    first_row = next((cells for line, cells in _records(rows) if line > header.line), [])
+    first_row = next((cells for line, cells in _records(rows) if line > header.last_line), [])
     assignment = vocabulary.assign(header.names, first_row)
-    numeric = {own[0] for name, own in assignment.positions.items() if vocabulary.holds_numbers(name)}
+    numeric = {position for position, name in assignment.roles.items() if vocabulary.holds_numbers(name)}
 
     def text(position: int, cells: Sequence[Any]) -> list[str]:
         return list(map(_numeral if position in numeric else _label, cells))
 
-    columns, lines = gather((record for record in _records(rows) if record[0] > header.line), width, text)
-    return table_in(columns, lines, header, assignment, vocabulary)
+    columns, lines = gather((record for record in _records(rows) if record[0] > header.last_line), width, text)
+    return _without_errors(table_in(columns, lines, header, assignment, vocabulary), vocabulary)
+
+
+def _without_errors(cells: Cells, vocabulary: Vocabulary) -> Cells:
+    """Breaks the rows with an error in place of a name or a time. Among numbers, their reader refuses it."""
+    broken: dict[int, Fault] = {}
+    for name, column in cells.columns.items():
+        if not vocabulary.holds_numbers(name):
+            for row in np.flatnonzero(mask(pc.match_substring_regex(column, _ERROR))).tolist():
+                detail = f"Need a value for {name}, got {shown(column[row].as_py())}."
+                broken.setdefault(row, Fault(code="invalid_type", detail=detail, line=cells.line(row)))
+    return replace(cells.where(~np.isin(np.arange(cells.size), list(broken))), broken=list(broken.values()))
 
 
 def _sheets(body: bytes, sheet: str | None, limits: Limits) -> dict[str, bytes]:
@@ -60,7 +86,7 @@ def _sheets(body: bytes, sheet: str | None, limits: Limits) -> dict[str, bytes]:
     return {json.loads(name.rstrip()[:-1]): rows for name, _, rows in parts}
 
 
-def _choose(sheets: dict[str, bytes], vocabulary: Vocabulary, wanted: str | None) -> tuple[bytes, Header]:
+def _choose(sheets: dict[str, bytes], vocabulary: Vocabulary, wanted: str | None) -> tuple[str, Header]:
     if wanted is not None and wanted not in sheets:
         raise unreadable(f"The workbook has no sheet {shown(wanted)}; it has {some(sheets)}.", parameter="sheet")
     if sum(map(bool, sheets.values())) > _MOST_SHEETS:
@@ -73,7 +99,7 @@ def _choose(sheets: dict[str, bytes], vocabulary: Vocabulary, wanted: str | None
         detail = f"The sheets {some(fitting)} all have the columns needed. Choose one with sheet=."
         raise TailrankError("ambiguous_sheet", detail, parameter="sheet")
     name = max(headers, key=lambda name: headers[name].rank)
-    return sheets[name], headers[name]
+    return name, headers[name]
 
 
 def _records(rows: bytes) -> Iterator[Record]:
@@ -86,7 +112,7 @@ def _label(cell: Any) -> str:
 
 def _numeral(cell: Any) -> str:
     """A cell as text. A number has no decimal mark, 125e-2, so that it can't be misread along with text cells."""
-    if not isinstance(cell, float):
-        return str(cell)
+    if not isinstance(cell, float) or (cell.is_integer() and abs(cell) < 1e15):
+        return _label(cell)
     sign, digits, exponent = Decimal(repr(cell)).as_tuple()
     return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"

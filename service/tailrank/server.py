@@ -25,7 +25,6 @@ from tailrank.competitions.service import Service
 from tailrank.core.errors import TailrankError
 from tailrank.jobs.board import JobBoard
 from tailrank.settings import Settings, misspelt_variables
-from tailrank.store.database import Database
 from tailrank.store.migrate import migrate
 
 logger = logging.getLogger(__name__)
@@ -48,7 +47,7 @@ def require_free(host: str, port: int) -> None:
 def prepare(settings: Settings) -> str | None:
     """Migrate. Returns the admin key if this start had to create one."""
     _start_logging(settings)
-    with closing(Database(settings.database_url, settings.lock_timeout)) as database:
+    with closing(Service(settings).database) as database:
         migrate(database)
         logger.info("The database is ready", extra={"fields": {"database": str(database)}})
         if settings.admin_key is not None:

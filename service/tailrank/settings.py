@@ -38,6 +38,7 @@ class Settings(Limits):
     cache_bytes: int = Field(default=512 * MIB, ge=0)
     idempotency_days: int = Field(default=7, ge=7, le=36_500)
     lock_timeout: Seconds = 60.0
+    silence_timeout: float = Field(default=30.0, ge=1, le=3600)
     shutdown_timeout: Seconds = 60.0
 
     work_budget: PositiveFloat = 3e9

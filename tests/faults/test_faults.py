@@ -88,7 +88,7 @@ def test_a_job_whose_worker_is_killed_gets_the_same_result(backend, own_server):
         worker = own_server
         if backend == "postgres":
             worker = stack.enter_context(QuickWorker(own_server.database_url, job_lease=2))
-        assert scenarios.kill_amid_jobs(own_server, worker, kills=1) == 0
+        assert scenarios.kill_amid_jobs(own_server, worker, kills=1)[0] == 0
 
 
 def test_the_audit_sees_each_kind_of_loss(api, server):

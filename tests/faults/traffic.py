@@ -31,13 +31,17 @@ def value_of(writer, time):
 
 
 class Traffic:
-    """A competition in which each writer's step `k` covers the same `rows` times. `seen` counts what went wrong."""
+    """A competition in which each writer's step `k` covers the same `rows` times.
+
+    `seen` counts what went wrong, and `recoveries` are the seconds from each fault to the next acknowledged write.
+    """
 
     def __init__(self, server, rows):
         with Api(server.url) as api:
             self.id = api.create(MEAN, time_type="index").id
         self.server, self.rows = server, rows
         self.receipts, self.seen, self._lock = {}, Counter(), threading.Lock()
+        self.recoveries = []
 
     def attempt(self, api, writer, step):
         """The response, or None if the connection failed."""
@@ -94,6 +98,12 @@ class Traffic:
                 stop.set()
             for run in runs:
                 run.result()
+
+    @contextmanager
+    def recovering(self):
+        started = monotonic()
+        yield
+        self.recoveries.append(monotonic() - started)
 
     def losses(self):
         """Once every write that was begun has been acknowledged."""

@@ -37,11 +37,6 @@ class _Forked:
         self.process.start()
         return self
 
-    def restart(self):
-        self.kill()
-        self._log.write_text("")
-        return self.start().wait_until_ready()
-
 
 class QuickServer(_Forked, Server):
     pass

@@ -63,6 +63,11 @@ class Server:
             )
         return self
 
+    def restart(self):
+        self.kill()
+        self._log.write_text("")
+        return self.start().wait_until_ready()
+
     def wait_until_ready(self, patience=180):
         deadline = time.monotonic() + patience
         with httpx.Client(trust_env=False) as client:

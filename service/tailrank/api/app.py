@@ -51,7 +51,7 @@ def create_app(settings: Settings) -> FastAPI:
     state.capacity = Capacity(settings)
     state.rates = Rates(settings)
     # Probes have connections and threads of their own, so that they answer when all others are taken.
-    state.probe_database = Database(settings.database_url, _PROBE_TIMEOUT)
+    state.probe_database = Database(settings.database_url, _PROBE_TIMEOUT, settings.silence_timeout, serving=True)
     state.probe_threads = CapacityLimiter(2)
     state.metrics = Metrics(state.probe_database, settings.job_lease)
     state.jobs = JobBoard(state.service)

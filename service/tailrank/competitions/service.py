@@ -8,5 +8,5 @@ from tailrank.store.database import Database
 class Service:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self.database = Database(settings.database_url, settings.lock_timeout)
+        self.database = Database(settings.database_url, settings.lock_timeout, settings.silence_timeout, serving=True)
         self.panels = PanelCache(self.database, settings.cache_bytes)

@@ -12,6 +12,8 @@ from procrastinate.exceptions import ConnectorException, JobAborted
 from tailrank.jobs.board import JobBoard
 from tailrank.jobs.running import HandedBack, run
 from tailrank.refusals import Unavailable
+from tailrank.store.connections import QueueConnection
+from tailrank.store.postgres import connection_parameters
 from tailrank.store.procrastinate import QUEUE, TASK, defer, jobs_without_entry
 
 logger = logging.getLogger(__name__)
@@ -75,10 +77,12 @@ async def _retry_stalled(app: procrastinate.App, silence: float) -> None:
 
 
 def _application(board: JobBoard) -> procrastinate.App:
-    engine = board.database.engine
-    parameters = engine.dialect.create_connect_args(engine.url)[1]
-    connection = {"connect_timeout": 5} | {name: value for name, value in parameters.items() if name != "context"}
-    app = procrastinate.App(connector=procrastinate.PsycopgConnector(kwargs=connection, min_size=1, max_size=4))
+    silence = board.settings.silence_timeout
+    parameters = connection_parameters(board.database.engine, silence) | {"silence": silence}
+    connector = procrastinate.PsycopgConnector(
+        connection_class=QueueConnection, kwargs=parameters, min_size=1, max_size=4
+    )
+    app = procrastinate.App(connector=connector)
     retry = procrastinate.RetryStrategy(wait=_SECONDS_TO_RECONNECT, retry_exceptions=[Unavailable, JobAborted])
 
     @app.task(name=TASK, queue=QUEUE, pass_context=True, retry=retry)

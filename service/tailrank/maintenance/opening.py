@@ -13,10 +13,8 @@ from tailrank.core.errors import TailrankError
 from tailrank.refusals import NotFound, Unavailable
 from tailrank.settings import Settings
 from tailrank.store.database import Database
-from tailrank.store.migrate import check_schema, migrate
+from tailrank.store.migrate import OWN_TABLES, check_schema, migrate
 from tailrank.store.snapshot import copy_pages
-
-_SIGNS_OF_TAILRANK = {"alembic_version", "competitions", "revisions"}
 
 # The refusal quotes the database already. Without a handler, its log line would be printed as well.
 logging.getLogger(Database.__module__).addHandler(logging.NullHandler())
@@ -32,7 +30,7 @@ def connected(location: str | None) -> Iterator[Database]:
     url = settings.database_url if location is None else location
     if location is not None and "://" not in location:
         url = sa.URL.create("sqlite", database=location).render_as_string()
-    with closing(Database(url, settings.lock_timeout)) as database:
+    with closing(Database(url, settings.lock_timeout, settings.silence_timeout)) as database:
         try:
             yield database
         except (Unavailable, sa.exc.DBAPIError, database.engine.dialect.loaded_dbapi.Error) as error:
@@ -47,7 +45,7 @@ def connected(location: str | None) -> Iterator[Database]:
 def existing(location: str | None) -> Iterator[Database]:
     """The Tailrank database at `location`, whatever the version of its schema."""
     with connected(location) as database:
-        if not _table_names(database) >= _SIGNS_OF_TAILRANK:
+        if not _table_names(database) >= OWN_TABLES:
             raise NotFound("unknown_database", f"{database} is not a Tailrank database.")
         yield database
 

@@ -1,9 +1,11 @@
 """Opens the database, and hands out sessions and transactions."""
 
 import logging
+import re
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from urllib.parse import unquote
 
 import sqlalchemy as sa
 
@@ -15,17 +17,27 @@ from tailrank.store.session import Session
 logger = logging.getLogger(__name__)
 
 _URL_FORMS = "Use sqlite:///path/to/file.db or postgresql://user:password@host/database."
+_HOSTS = re.compile(r"(?P<start>postgres[\w+]*://(?:[^:/]*(?::[^@]*)?@)?)(?P<hosts>[^/?]*)(?P<end>.*)")
+_HOST = re.compile(r"(?:\[(?P<address>.*)\]|(?P<name>[^:@]*))(?::(?P<port>\d*))?")
+_UNTRANSLATABLE = "22P05"
 
 
 class Database:
-    def __init__(self, url: str, lock_timeout: float = 60.0) -> None:
+    """`silence` is how long a peer may give no sign of life. Only a `serving` process is held to that itself."""
+
+    def __init__(self, url: str, lock_timeout: float = 60.0, silence: float = 30.0, *, serving: bool = False) -> None:
         self.url = _parse_url(url)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
         self._lock_timeout = lock_timeout
         # SQLite makes a waiting writer sleep and retry. Queueing here first is fairer and quicker.
         self._writer = threading.Lock()
         try:
-            self.engine = (sqlite if self.is_sqlite else postgres).create_engine(self.url, lock_timeout)
+            if self.is_sqlite:
+                self.engine = sqlite.create_engine(self.url, lock_timeout)
+            else:
+                self.engine = postgres.create_engine(self.url, lock_timeout, silence, serving=serving)
+        except sa.exc.ArgumentError as error:
+            raise TailrankError("invalid_database_url", f"The database URL can't be used: {error}") from None
         except ImportError:
             raise TailrankError("missing_extra", "PostgreSQL needs: pip install 'tailrank[postgres]'.") from None
         driver = self.engine.dialect.loaded_dbapi
@@ -34,6 +46,7 @@ class Database:
             # PostgreSQL's class for a disk quota, a file too large, and a write to a standby after a failover.
             *(sa.exc.InternalError, driver.InternalError),
         )
+        self._bad_data = (sa.exc.DataError, driver.DataError)
 
     def __str__(self) -> str:
         """The URL without its password, which may also be among the query's parameters."""
@@ -63,6 +76,11 @@ class Database:
                 "Repeat the request, and a write under the same Idempotency-Key."
             )
             raise Unavailable("database_unavailable", detail) from cause
+        except self._bad_data as error:
+            if getattr(getattr(error, "orig", error), "sqlstate", None) != _UNTRANSLATABLE:
+                raise
+            detail = "A text has a character that the database's encoding lacks. Its operator can move it to UTF8."
+            raise TailrankError("unstorable_text", detail) from error
 
     @contextmanager
     def writing(self, *, keep: bool = True) -> Iterator[Session]:
@@ -94,7 +112,7 @@ class Database:
 
 def _parse_url(text: str) -> sa.URL:
     try:
-        url = sa.make_url(text)
+        url = _with_hosts_as_parameters(text)
     except (sa.exc.ArgumentError, ValueError):
         raise TailrankError("invalid_database_url", f"The database URL can't be read. {_URL_FORMS}") from None
     backend = url.get_backend_name()
@@ -103,3 +121,19 @@ def _parse_url(text: str) -> sa.URL:
     if backend == "sqlite" and url.database in (None, "", ":memory:"):
         raise TailrankError("invalid_database_url", f"A database in memory would lose every write. {_URL_FORMS}")
     return url.set(drivername="sqlite" if backend == "sqlite" else "postgresql")
+
+
+def _with_hosts_as_parameters(text: str) -> sa.URL:
+    """The URL. libpq takes several hosts or an escaped folder after the `@`, and SQLAlchemy only in the query."""
+    parts = _HOSTS.fullmatch(text)
+    if parts is None or not {",", "%"} & set(parts["hosts"]):
+        return sa.make_url(text)
+    hosts, ports = [], []
+    for each in parts["hosts"].split(","):
+        if (host := _HOST.fullmatch(each)) is None:
+            raise ValueError("not a host")
+        hosts.append(unquote(host["address"] or host["name"] or ""))
+        ports.append(host["port"] or "")
+    url = sa.make_url(parts["start"] + parts["end"])
+    listed = {"host": ",".join(hosts)} | ({"port": ",".join(ports)} if any(ports) else {})
+    return url.set(query=listed | dict(url.query))

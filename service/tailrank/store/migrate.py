@@ -1,5 +1,6 @@
 """Brings a database to this version's schema."""
 
+import logging
 from functools import cache
 from pathlib import Path
 
@@ -13,6 +14,11 @@ from tailrank.refusals import Unavailable
 from tailrank.store import procrastinate
 from tailrank.store.database import Database
 from tailrank.store.session import Session
+
+logger = logging.getLogger(__name__)
+
+OWN_TABLES = {"alembic_version", "competitions", "revisions"}
+"""The tables that a database of any version of Tailrank has."""
 
 
 def migrate(database: Database) -> None:
@@ -31,6 +37,9 @@ def migrate(database: Database) -> None:
 
 def _upgrade(database: Database) -> None:
     with database.reading() as session:
+        _refuse_foreign(session, database)
+        if not database.is_sqlite:
+            _check_encoding(session, database)
         if _version(session) == _known_versions()[0] and (database.is_sqlite or procrastinate.is_current(session)):
             return
     with database.writing() as session:
@@ -51,6 +60,36 @@ def check_schema(session: Session) -> None:
             f"The database has schema {version or 'none'}, not {_known_versions()[0]}. `tailrank serve` migrates it."
         )
         raise Unavailable("schema_outdated", detail)
+
+
+def check_ready(database: Database) -> None:
+    """Refuse a database that does not answer, or on which this version would not start again."""
+    with database.reading() as session:
+        check_schema(session)
+        if not database.is_sqlite:
+            procrastinate.refuse_newer(session)
+
+
+def _refuse_foreign(session: Session, database: Database) -> None:
+    """Every program that uses Alembic calls its table `alembic_version`."""
+    versions = MigrationContext.configure(session.connection).get_current_heads()
+    if versions and not set(sa.inspect(session.connection).get_table_names()) >= OWN_TABLES:
+        detail = (
+            f"{database} belongs to another program: its table alembic_version holds {', '.join(versions)}, and "
+            "Tailrank's tables are not there. Give Tailrank a database or a schema of its own. No table was changed."
+        )
+        raise Unavailable("foreign_database", detail)
+
+
+def _check_encoding(session: Session, database: Database) -> None:
+    """A database that is in use already must still open. SQL_ASCII stores whatever bytes it is sent."""
+    ((encoding,),) = session.driver.execute("SHOW server_encoding")
+    if encoding in ("UTF8", "SQL_ASCII"):
+        return
+    detail = f"{database} has the encoding {encoding}, which can't hold every name. Use one with ENCODING 'UTF8'."
+    if _version(session) is None:
+        raise Unavailable("unsupported_database", detail)
+    logger.warning("%s `tailrank copy` moves the data.", detail)
 
 
 def _refuse_newer(version: str | None) -> None:

@@ -1,6 +1,7 @@
 """What is particular to PostgreSQL."""
 
 import hashlib
+import os
 import re
 from collections.abc import Iterator, Sequence
 from functools import cache
@@ -20,11 +21,12 @@ _PARAMETER = re.compile(r"(?<!:):(\w+)")
 _ARRAY_TYPES = {"i": "bigint[]", "f": "float8[]"}
 
 
-def create_engine(url: sa.URL, lock_timeout: float) -> sa.Engine:
+def create_engine(url: sa.URL, lock_timeout: float, silence: float, *, serving: bool) -> sa.Engine:
+    from tailrank.store import connections
+
     engine = sa.create_engine(
         url.set(drivername="postgresql+psycopg"),
         isolation_level="AUTOCOMMIT",
-        connect_args={"client_encoding": "utf8"} | ({} if "connect_timeout" in url.query else {"connect_timeout": 5}),
         pool_size=10,
         max_overflow=10,
         pool_timeout=lock_timeout,
@@ -32,21 +34,35 @@ def create_engine(url: sa.URL, lock_timeout: float) -> sa.Engine:
         pool_use_lifo=True,
         hide_parameters=True,
     )
+    badge = connections.new_badge() if serving else None
 
-    @sa.event.listens_for(engine, "connect")
-    def configure(connection: Any, _: object) -> None:
+    @sa.event.listens_for(engine, "do_connect")
+    def connect(dialect: sa.Dialect, record: object, arguments: object, given: dict[str, Any]) -> Any:
+        parameters = connection_parameters(engine, silence, serving=serving) | {"context": given.get("context")}
+        connection = connections.Connection.open(parameters, silence)
+        connection.prepare(badge)
         # Compiling these short queries would take longer than running them. A bitmap scan loses the index's order,
         # and the sort that follows it makes a long history grow dearer than its rows.
         connection.execute(
-            f"SET jit = off; SET enable_bitmapscan = off; SET extra_float_digits = 3; SET TIME ZONE 'UTC'; "
-            f"SET lock_timeout = {max(1, round(lock_timeout * 1000))}"
+            f"SET jit = off; SET enable_bitmapscan = off; SET lock_timeout = {max(1, round(lock_timeout * 1000))}"
         )
-        # With this off, a crash would lose writes that have been acknowledged. Any stronger setting stays.
-        if connection.execute("SHOW synchronous_commit").fetchone()[0] == "off":
-            connection.execute("SET synchronous_commit = on")
-        connection.commit()
+        return connection
 
     return engine
+
+
+def connection_parameters(engine: sa.Engine, silence: float, *, serving: bool = True) -> dict[str, Any]:
+    """libpq's parameters: the URL's, and our defaults for the rest."""
+    from tailrank.store import connections
+
+    given = {
+        name: value for name, value in engine.dialect.create_connect_args(engine.url)[1].items() if name != "context"
+    }
+    defaults = connections.defaults(silence)
+    if serving and "," in given.get("host", "") and "PGTARGETSESSIONATTRS" not in os.environ:
+        # libpq would settle for a standby, if that came first.
+        defaults["target_session_attrs"] = "read-write"
+    return defaults | given | {"client_encoding": "utf8"}
 
 
 class PostgresSession(Session):

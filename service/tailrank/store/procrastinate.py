@@ -19,15 +19,19 @@ def is_current(session: Session) -> bool:
     return _applied(session) == set(_migrations())
 
 
-def upgrade(session: Session) -> None:
-    """Apply Procrastinate's pending migrations, within our own migration's transaction and lock."""
-    applied = _applied(session)
-    if unknown := applied - set(_migrations()):
+def refuse_newer(session: Session) -> None:
+    if unknown := _applied(session) - set(_migrations()):
         detail = (
             f"The database's job queue was migrated by a newer version of Procrastinate ({max(unknown)}). "
             "Upgrade Tailrank and Procrastinate. The database was not changed."
         )
         raise Unavailable("schema_too_new", detail)
+
+
+def upgrade(session: Session) -> None:
+    """Apply Procrastinate's pending migrations, within our own migration's transaction and lock."""
+    refuse_newer(session)
+    applied = _applied(session)
     pending = [name for name in _migrations() if name not in applied]
     scripts = [_folder() / "migrations" / name for name in pending] if applied else [_folder() / "schema.sql"]
     for script in scripts:

@@ -4,7 +4,7 @@ import sqlite3
 import struct
 import time
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from functools import cache
 from itertools import chain, starmap
 from typing import Any
@@ -14,15 +14,21 @@ import orjson
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
+from tailrank.core.errors import TailrankError
 from tailrank.store.session import Columns, Scan, Session
 
 # Several rows to a statement halve the cost of each. Older builds take 999 parameters at most.
 _ROWS_PER_STATEMENT = 64
 _ROWS_PER_BATCH = _ROWS_PER_STATEMENT * 512
 _ROWS_PER_FETCH = 512
+# On macOS, only `fullfsync` empties the drive's own cache.
+_PRAGMAS = ("synchronous=FULL", "fullfsync=ON", "foreign_keys=ON", "cache_size=-16384", "journal_size_limit=67108864")
+# The first with FILTER on aggregates.
+_OLDEST = (3, 30)
 
 
 def create_engine(url: sa.URL, lock_timeout: float) -> sa.Engine:
+    _require_features()
     engine = sa.create_engine(
         url,
         isolation_level="AUTOCOMMIT",
@@ -36,10 +42,22 @@ def create_engine(url: sa.URL, lock_timeout: float) -> sa.Engine:
     @sa.event.listens_for(engine, "connect")
     def configure(connection: sqlite3.Connection, _: object) -> None:
         _use_write_ahead_log(connection, time.monotonic() + lock_timeout)
-        for pragma in ("synchronous=FULL", "foreign_keys=ON", "cache_size=-16384", "journal_size_limit=67108864"):
+        for pragma in _PRAGMAS:
             connection.execute(f"PRAGMA {pragma}")
 
     return engine
+
+
+def _require_features() -> None:
+    with closing(sqlite3.connect(":memory:")) as connection, suppress(sqlite3.OperationalError):
+        connection.execute("SELECT * FROM json_each('[]')")
+        if sqlite3.sqlite_version_info >= _OLDEST:
+            return
+    detail = (
+        f"Tailrank needs SQLite {_OLDEST[0]}.{_OLDEST[1]} or later, with its JSON functions, and this Python has "
+        f"{sqlite3.sqlite_version}. Use a Python with a newer SQLite, or PostgreSQL."
+    )
+    raise TailrankError("unsupported_database", detail)
 
 
 def _use_write_ahead_log(connection: sqlite3.Connection, deadline: float) -> None:

@@ -1,17 +1,20 @@
 import hmac
 from dataclasses import dataclass
 
-from anyio import to_thread
+from anyio import move_on_after, to_thread
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import PlainTextResponse
 
 from tailrank import __version__
 from tailrank.api.access import Credentials, admit_key, service_of
 from tailrank.auth.callers import hash_key
-from tailrank.store.database import Database
-from tailrank.store.migrate import check_schema
+from tailrank.refusals import Unavailable
+from tailrank.store.migrate import check_ready
 
 router = APIRouter(tags=["Operations"])
+
+# So that a probe which waits for 5 s gets its 503.
+_SECONDS_TO_ANSWER = 4
 
 
 @dataclass(frozen=True)
@@ -30,8 +33,10 @@ async def health() -> Health:
 async def readiness(request: Request) -> Health:
     """The database answers, and has this version's schema. Otherwise 503."""
     state = request.app.state
-    await to_thread.run_sync(_check, state.probe_database, limiter=state.probe_threads)
-    return Health("ok", __version__)
+    with move_on_after(_SECONDS_TO_ANSWER):
+        await to_thread.run_sync(check_ready, state.probe_database, limiter=state.probe_threads, abandon_on_cancel=True)
+        return Health("ok", __version__)
+    raise Unavailable("database_unavailable", f"The database did not answer within {_SECONDS_TO_ANSWER} s.")
 
 
 @router.get("/metrics", response_class=PlainTextResponse)
@@ -41,11 +46,6 @@ def metrics(request: Request, credentials: Credentials) -> Response:
     if not (own_key and credentials and _same(credentials.credentials, own_key.get_secret_value())):
         admit_key(request, credentials, ("admin",))
     return PlainTextResponse(request.app.state.metrics.exposition(), media_type="text/plain; version=0.0.4")
-
-
-def _check(database: Database) -> None:
-    with database.reading() as session:
-        check_schema(session)
 
 
 def _same(given: str, known: str) -> bool:

@@ -47,7 +47,9 @@ class OwnPostgres(Postgres):
     def __init__(self, **settings):
         self._programs = Path(need("initdb")).resolve().parent
         # Not pytest's folder: a socket's path must be short, and under root the server runs as another user.
-        self.folder = Path(tempfile.mkdtemp(prefix="tailrank-pg-"))
+        self.folder = Path(
+            tempfile.mkdtemp(prefix="tailrank-pg-", dir=_memory() if settings.get("fsync") == "off" else None)
+        )
         super().__init__(f"postgresql://postgres@/postgres?host={self.folder}&port=5432")
         self._settings = {"listen_addresses": "", "unix_socket_directories": self.folder, "port": 5432} | settings
         self._log, self._process, self._user = self.folder / "log", None, {}
@@ -90,6 +92,11 @@ class OwnPostgres(Postgres):
         if self._process is not None:
             self._process.send_signal(how)
             self._process.wait()
+
+
+def _memory():
+    """A folder in memory, if there is a roomy one. On some disks, deleting a database takes a second."""
+    return "/dev/shm" if os.access("/dev/shm", os.W_OK) and shutil.disk_usage("/dev/shm").free > 2**32 else None
 
 
 @contextmanager

@@ -1,12 +1,5 @@
-"""How often each backtest rejects, at a nominal 5%: correct forecasts (size), and ones 20% too small (power).
+"""How often each backtest rejects, at a nominal 5%: correct forecasts (size), and ones 20% too small (power)."""
 
-    python -m benchmarks.backtest_size [--runs 2000] [--only var_es] [--days 250]
-
-Exits with 1 if a size, a power or a rate of false alarms is out of bounds.
-"""
-
-import argparse
-import sys
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -16,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
+from benchmarks.harness import percent, table_head, table_row
 from tailrank.core.arrays import Floats
 from tailrank.core.backtests.battery import Check, battery
 from tailrank.core.backtests.evidence import SIGNIFICANCE
@@ -28,7 +22,8 @@ from tailrank.core.empirical import Empirical
 
 DATA = ("normal", "t5", "garch")
 TOO_SMALL = 0.8
-MOST_SIZE, LEAST_POWER, MOST_FALSE_ALARMS = 0.075, 0.70, 0.05
+MOST_SIZE, MOST_FALSE_ALARMS = 0.075, 0.05
+MOST_VERDICT_SIZE_ON_T5, LEAST_VERDICT_POWER = 0.065, 0.85
 MONITORED_DAYS = 2500
 SAMPLES = 50
 BURN_IN = 250
@@ -129,8 +124,8 @@ def measured(case: Case) -> list[Check]:
     return [check for check in battery(case.definition.functional) if check.finding or not check.component]
 
 
-def rejections(case: Case, runs: Iterator[History]) -> dict[str, Tally]:
-    functional, checks = case.definition.functional, measured(case)
+def rejections(case: Case, checks: list[Check], runs: Iterator[History]) -> dict[str, Tally]:
+    functional = case.definition.functional
     tallies: dict[str, Tally] = defaultdict(Tally)
     for history in runs:
         results = [(check, check.run(history)) for check in checks]
@@ -148,38 +143,44 @@ def cell(tally: Tally, runs: int) -> str:
     return f"{100 * tally.rejected / tally.given:.1f}" + "\\*" * (tally.given < 0.9 * runs)
 
 
-def table_row(*cells: str) -> None:
-    print("| " + " | ".join(cells) + " |", flush=True)
-
-
-def table_head(*cells: str) -> None:
-    table_row(*cells)
-    print("|" + "---|" * len(cells))
-
-
-def backtest_table(cases: list[Case], lengths: list[int], runs: int) -> Iterator[str]:
-    """Prints the table, and yields what is out of bounds."""
-    kinds = ("size", "textbook size", "power")
-    table_head("functional", "test", *(f"{kind}, {days:,} days" for days in lengths for kind in kinds))
+def backtest_table(cases: list[Case], tests: list[str] | None, runs: int) -> Iterator[str]:
+    """Prints the table, of the named tests or of all, and yields what is out of bounds."""
+    table_head("functional", "test", "size", "textbook size", "power", "size, 1,000 days", "power, 1,000 days")
     for case in cases:
+        checks = [check for check in measured(case) if not tests or check.name in tests or check.finding]
         columns: dict[str, list[str]] = defaultdict(list)
-        for days in lengths:
+        for days in (250, 1000):
             nulls = Nulls()
             size, power = (
-                [rejections(case, histories(case, data, runs, days, factor, nulls)) for data in case.data]
+                [rejections(case, checks, histories(case, data, runs, days, factor, nulls)) for data in case.data]
                 for factor in (1.0, TOO_SMALL)
             )
-            for test in size[0]:
-                textbook = "/".join(f"{100 * tallies[test].textbook / runs:.1f}" for tallies in size)
+            for test in (test for test in size[0] if not tests or test in tests):
+                textbook = "" if test == "verdict" else percent(tallies[test].textbook / runs for tallies in size)
                 ours, caught = ("/".join(cell(tallies[test], runs) for tallies in part) for part in (size, power))
-                columns[test] += [ours, "" if test == "verdict" else textbook, caught]
+                columns[test] += [ours, textbook, caught] if days == 250 else [ours, caught]
                 for data, tallies in zip(case.data, size, strict=True):
                     if tallies[test].rejected > MOST_SIZE * max(tallies[test].given, runs / 10):
                         yield f"the size of {test} for {case.name}, {data}, {days} days"
-            if case is CASES[1] and days == 250 and power[0]["verdict"].rejected < LEAST_POWER * runs:
-                yield f"the power of the verdict for {case.name}"
-        for index, (test, cells) in enumerate(columns.items()):
+        given = {test: cells for test, cells in columns.items() if not cells[-1].startswith("null")}
+        for index, (test, cells) in enumerate(given.items()):
             table_row("" if index else case.name, "**verdict**" if test == "verdict" else f"`{test}`", *cells)
+
+
+def verdict_failures(data: str, runs: int, factor: float) -> float:
+    """The share of 250-day runs in which VaR with ES at 97.5% fails."""
+    case = CASES[1]
+    checks = [check for check in measured(case) if check.finding]
+    return rejections(case, checks, histories(case, data, runs, 250, factor, Nulls()))["verdict"].rejected / runs
+
+
+def verdict_table(runs: int) -> Iterator[str]:
+    """Prints the verdict on VaR with ES, from ten times the runs, and yields what is out of bounds."""
+    table_head("correct", "20% too small", "50% too large")
+    right, small, large = ([verdict_failures(data, 10 * runs, by) for data in DATA] for by in (1.0, TOO_SMALL, 1.5))
+    table_row(percent(right), percent(small), percent(large))
+    if right[0] > SIGNIFICANCE or right[1] > MOST_VERDICT_SIZE_ON_T5 or small[0] < LEAST_VERDICT_POWER:
+        yield "the size or the power of the verdict on VaR with ES"
 
 
 def alarm_rates(case: Case, runs: Iterator[History]) -> Floats:
@@ -196,25 +197,6 @@ def monitor_table(cases: list[Case], runs: int) -> Iterator[str]:
             np.array([alarm_rates(case, histories(case, data, runs, days, factor, Nulls())) for data in case.data]).T
             for days, factor in ((MONITORED_DAYS, 1.0), (250, TOO_SMALL), (1000, TOO_SMALL))
         ]
-        table_row(case.name, *("/".join(f"{100 * rate:.1f}" for rate in form) for kind in rates for form in kind))
+        table_row(case.name, *(percent(form) for kind in rates for form in kind))
         if rates[0].max() >= MOST_FALSE_ALARMS:
             yield f"the false alarms of {case.name}"
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=2000)
-    parser.add_argument("--only", action="append", help="a functional's type; repeatable")
-    parser.add_argument("--days", action="append", type=int, help="default: 250 and 1000")
-    options = parser.parse_args()
-    cases = [case for case in CASES if not options.only or case.functional["type"] in options.only]
-    print(f"Percent of {options.runs:,} runs, as {'/'.join(DATA)}.\n")
-    faults = list(backtest_table(cases, options.days or [250, 1000], options.runs))
-    print()
-    faults += monitor_table(cases, options.runs)
-    if faults:
-        sys.exit("\n".join(f"Out of bounds: {fault}." for fault in faults))
-
-
-if __name__ == "__main__":
-    main()

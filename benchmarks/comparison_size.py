@@ -1,6 +1,5 @@
-"""How often equally good forecasters are told apart at a nominal 5%: `python -m benchmarks.comparison_size`."""
+"""How often the pairwise tests tell two forecasters apart, at a nominal 5%."""
 
-import argparse
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -10,21 +9,18 @@ from scipy.optimize import brentq
 from scipy.signal import lfilter
 from scipy.stats import norm
 
+from benchmarks.harness import percent, table_head, table_row
 from tailrank import Definition
 from tailrank.core.arrays import Floats
 from tailrank.core.comparison.cautions import tail_probability
 from tailrank.core.comparison.dominance import dominance_tests
-from tailrank.core.comparison.missing import contenders
 from tailrank.core.comparison.murphy import scorers_of
 from tailrank.core.comparison.pairs import compare_pairs
-from tailrank.core.comparison.ranking import leaderboard_entries
 from tailrank.core.comparison.scoreboard import Scoreboard, Scored
-from tailrank.core.comparison.standings import standings
 
-TESTS = ("Diebold–Mariano", "confidence set", "dominance")
+TESTS = ("Diebold–Mariano", "dominance")
 NOMINAL = 0.05
 TAIL = 0.025
-FORECASTERS = 5
 CORRELATION = 0.5
 _BURN_IN = 100
 _VAR = float(norm.ppf(TAIL))
@@ -50,6 +46,8 @@ class Case:
     persistence: float = 0.0
     # Instead, one forecaster is always too high and another too low, by amounts that cost the same.
     opposed: bool = False
+    # How much too low the second forecaster's error is.
+    handicap: float = 0.0
 
     def shocks(self, rng: np.random.Generator, persistence: float = 0.0) -> Floats:
         """Standard normal, one per target in time order."""
@@ -68,6 +66,7 @@ CASES = [
     Case("one series, 2,500 days", days=2500),
     Case("slowly changing errors", persistence=0.9),
     Case("one too high, one too low", opposed=True),
+    Case("power: one is worse", handicap=0.8),
 ]
 
 
@@ -91,22 +90,18 @@ def rejections(
     found: dict[str, list[tuple[bool, bool]]] = {test: [] for test in TESTS}
     for run in range(runs):
         outcome = case.shocks(rng)
-        errors = fixed or [0.4 * case.shocks(rng, case.persistence) for _ in range(FORECASTERS)]
+        errors = fixed or [0.4 * case.shocks(rng, case.persistence) - low for low in (0, case.handicap)]
         forecasts = {str(index): forecast(error) for index, error in enumerate(errors)}
         entrants = {name: Scored(targets, definition.evaluate(values, outcome)) for name, values in forecasts.items()}
         board = Scoreboard(times, horizons, entrants, tail_probability(definition.functional))
         rounds = board.rounds(targets)
         (pair,), warnings = compare_pairs(board, [("0", "1")])
         found["Diebold–Mariano"].append((rejects(pair.p_value), bool(warnings)))
-        if run % 4 == 0:
-            field = contenders(board, "common", None, 1.0)
-            entries, warnings = leaderboard_entries(board, field, standings(board, field, non_negative=False))
-            found["confidence set"].append((any(rejects(entry.mcs_p_value) for entry in entries), bool(warnings)))
         # Opposed forecasters' curves cross, so there the hypothesis of dominance is false.
-        if run % 8 == 0 and not case.opposed and case.days <= 250:
-            scorers = scorers_of(definition, {name: forecasts[name] for name in ("0", "1")}, outcome)
+        if run % 4 == 0 and not case.opposed and case.days <= 250:
+            scorers = scorers_of(definition, forecasts, outcome)
             tests, warnings = dominance_tests(scorers, definition.components, rounds)
-            found["dominance"] += [(rejects(test.p_value), bool(warnings)) for test in tests]
+            found["dominance"] += [(rejects(test.p_value), bool(warnings)) for test in tests if test.worse == "0"]
     return found
 
 
@@ -114,26 +109,14 @@ def rejects(p_value: float | None) -> bool:
     return p_value is not None and p_value < NOMINAL
 
 
-def cell(by_score: list[list[tuple[bool, bool]]]) -> str:
-    """The percent of rejections under each score, and in brackets the percent that came without a warning."""
-    if not all(by_score):
-        return ""
-    rates = [(rejected.mean(), np.mean(rejected & ~warned)) for rejected, warned in (np.array(r).T for r in by_score)]
-    overall, unwarned = ("/".join(f"{100 * rate:.1f}" for rate in kind) for kind in zip(*rates, strict=True))
-    return f"{overall} ({unwarned})"
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=2000)
-    runs = parser.parse_args().runs
-    print(f"Percent of runs, as {'/'.join(definition.score.type for definition, _ in DEFINITIONS)}.\n")
-    print("| case | " + " | ".join(TESTS) + " |\n|---|---|---|---|")
+def pairs_table(runs: int) -> list[str]:
+    """Prints the table. No rate in it has a bound."""
+    table_head("case", *(heading for test in TESTS for heading in (test, "unwarned")))
     for case in CASES:
-        found = [rejections(case, definition, forecast, runs) for definition, forecast in DEFINITIONS]
-        cells = (cell([results[test] for results in found]) for test in found[0])
-        print("| " + " | ".join([case.name, *cells]) + " |", flush=True)
-
-
-if __name__ == "__main__":
-    main()
+        found, cells = [rejections(case, *each, runs) for each in DEFINITIONS], []
+        for test in TESTS:
+            results = [np.array(each[test]).T for each in found if each[test]]
+            cells.append(percent(rejected.mean() for rejected, _ in results))
+            cells.append("" if case.handicap else percent(np.mean(rejected & ~warned) for rejected, warned in results))
+        table_row(case.name, *cells)
+    return []

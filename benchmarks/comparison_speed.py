@@ -1,5 +1,7 @@
 """Murphy curves and the confidence set beside their peers: `python -m benchmarks.comparison_speed`."""
 
+from functools import partial
+
 import numpy as np
 import xarray as xr
 from arch.bootstrap import MCS
@@ -8,8 +10,8 @@ from scores.continuous import murphy_score
 from benchmarks.harness import Row, compare, show
 from tailrank import Definition
 from tailrank.core.arrays import Floats
-from tailrank.core.comparison.bootstrap import REPLICATIONS, default_block
-from tailrank.core.comparison.confidence_set import SIGNIFICANCE, confidence_set_p_values
+from tailrank.core.comparison.bootstrap import REPLICATIONS
+from tailrank.core.comparison.confidence_set import SIGNIFICANCE, by_bootstrap, by_sign_flips
 from tailrank.core.comparison.murphy import murphy_curves, scorers_of
 
 
@@ -35,27 +37,35 @@ def murphy_row(kind: str, level: float) -> Row:
     )
 
 
-def confidence_set_row() -> Row:
-    days, models = 2500, 50
-    scores = np.random.default_rng(1).chisquare(2, (days, models)) + np.linspace(0, 0.3, models)
+def confidence_set_rows() -> list[Row]:
+    scores = np.random.default_rng(1).chisquare(2, (2500, 50)) + np.linspace(0, 0.3, 50)
 
     def theirs() -> Floats:
-        reference = MCS(scores, SIGNIFICANCE, reps=REPLICATIONS, block_size=default_block(days), seed=1)
+        reference = MCS(scores, SIGNIFICANCE, reps=REPLICATIONS, block_size=50, seed=1)
         reference.compute()
         return np.asarray(reference.pvalues.sort_index()["Pvalue"])
 
-    return compare(
-        "confidence set, 2,500 days, 50 models, 1,000 replications",
-        "`arch`",
-        ours=lambda: confidence_set_p_values(scores, default_block(days)),
-        theirs=theirs,
-        # Each side draws its own resamples: this is four standard errors of their difference at p = 1/2.
-        check=lambda found, expected: np.testing.assert_allclose(found, expected, atol=4 * (0.5 / REPLICATIONS) ** 0.5),
-    )
+    def same_sets(found: Floats, expected: Floats) -> None:
+        """Sign flips are another test, so only clear cases must agree."""
+        assert np.all(found[expected > 0.5] >= SIGNIFICANCE)
+        assert np.all(found[expected < 0.001] < SIGNIFICANCE)
+
+    work = "confidence set, 2,500 days, 50 models"
+    return [
+        compare(work, "`arch`", ours=lambda: by_sign_flips(scores, 25).p_values, theirs=theirs, check=same_sets),
+        compare(
+            f"{work}, with `block`",
+            "`arch`",
+            ours=lambda: by_bootstrap(scores, 50).p_values,
+            theirs=theirs,
+            # Each side draws its own resamples: this is four standard errors of their difference at p = 1/2.
+            check=partial(np.testing.assert_allclose, atol=4 * (0.5 / REPLICATIONS) ** 0.5),
+        ),
+    ]
 
 
 def rows() -> list[Row]:
-    return [murphy_row("quantile", 0.025), murphy_row("expectile", 0.9), confidence_set_row()]
+    return [murphy_row("quantile", 0.025), murphy_row("expectile", 0.9), *confidence_set_rows()]
 
 
 if __name__ == "__main__":

@@ -64,10 +64,19 @@ def show(rows: Iterable[Row]) -> None:
     for row in rows:
         lines[row.work, row.reference, row.unit][row.column] = str(row)
     columns = list(dict.fromkeys(column for cells in lines.values() for column in cells))
-    print(_line("work", "beside", *columns), "|" + "---|" * (2 + len(columns)), sep="\n")
+    table_head("work", "beside", *columns)
     for (work, reference, _), cells in lines.items():
-        print(_line(work, reference, *(cells.get(column, "") for column in columns)), flush=True)
+        table_row(work, reference, *(cells.get(column, "") for column in columns))
 
 
-def _line(*cells: str) -> str:
-    return "| " + " | ".join(cells) + " |"
+def table_row(*cells: str) -> None:
+    print("| " + " | ".join(cells) + " |", flush=True)
+
+
+def table_head(*cells: str) -> None:
+    table_row(*cells)
+    print("|" + "---|" * len(cells))
+
+
+def percent(shares: Iterable[float], decimals: int = 1) -> str:
+    return "/".join(f"{100 * share:.{decimals}f}" for share in shares)

@@ -35,7 +35,7 @@ def test_it_says_who_is_really_ahead(api):
     reference.compute()
     expected = reference.pvalues.sort_index()["Pvalue"].tolist()
     assert [entry["mcs_p_value"] for entry in (poor, best, close)] == pytest.approx(expected, abs=0.07)
-    assert contest.read("leaderboard", block=20) == board != contest.read("leaderboard", block=3)
+    assert board != contest.read("leaderboard", block=20) != contest.read("leaderboard", block=3)
 
 
 def test_an_empty_competition_has_an_empty_answer_on_every_route(api):

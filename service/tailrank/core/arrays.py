@@ -18,3 +18,9 @@ def bounds(values: Ints) -> tuple[int, int]:
         return int(values.min()), int(values.max())
     numbers = values.tolist()
     return min(numbers), max(numbers)
+
+
+def centred_ranks(values: Floats) -> Floats:
+    """The ranks less their mean. Ties share their mean rank."""
+    _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return np.asarray(np.cumsum(counts) - (counts + len(values)) / 2)[places]

@@ -16,10 +16,12 @@ TESTS = {
     "conditional_coverage": ("Conditional coverage", "Are the number and the order of exceptions both right?"),
     "duration": ("Duration", "Are the spells between exceptions as random as they should be?"),
     "dynamic_quantile": ("Dynamic quantile", "Are exceptions unpredictable from the forecast and recent days?"),
+    "time_between_failures": ("Time between failures", "Are the number of exceptions and each wait for one right?"),
     "multinomial": ("Multinomial", "Do outcomes fall between the quantiles in the right shares?"),
     "shortfall": ("Shortfall", "Do losses beyond the VaR stay within what was forecast?"),
     "exceedance_residuals": ("Exceedance residuals", "On days with an exception, is the ES right on average?"),
     "acerbi_szekely": ("Acerbi–Székely", "Are the number and the size of tail losses right together?"),
+    "es_regression": ("ES regression", "Is the ES right both when it is high and when it is low?"),
     "range": ("Range", "Do outcomes between the two quantiles average what was forecast?"),
     "davis": ("Davis", "Is the number of exceptions right for each day's own level?"),
     "identification": ("Identification", "Are all components free of bias on average?"),
@@ -27,6 +29,7 @@ TESTS = {
     "pit_uniformity": ("PIT uniformity", "Are outcomes spread evenly over the forecast distribution?"),
     "pit_independence": ("PIT independence", "Is an outcome's rank unrelated to those of earlier days?"),
     "berkowitz": ("Berkowitz", "Are the place, the spread and the memory of the ranks right?"),
+    "spectral": ("Spectral", "Are the number and the depth of outcomes in the tail right?"),
     "du_escanciano": ("Du–Escanciano", "Is the tail of the distribution right?"),
 }
 

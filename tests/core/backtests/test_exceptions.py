@@ -157,3 +157,21 @@ def test_an_outcome_equal_to_the_forecast_is_no_exception_and_many_get_a_warning
     result = diagnose(defined("var", level=0.05), History(np.full((50, 1), -1.0), np.repeat([-1.0, 0.0], 25)))
     assert result.exceptions == 0
     assert [notice.code for notice in result.warnings] == ["ties"]
+
+
+@pytest.mark.parametrize("days", [[], [0, 1, 2, 40], [17, 30, 59]])
+def test_time_between_failures_against_its_definition(days):
+    def ratio(k, n):
+        return 2 * (stats.binom.logpmf(k, n, k / n) - stats.binom.logpmf(k, n, 0.05))
+
+    by_count, by_wait = ratio(np.arange(61), 60), ratio(1, np.arange(1, 61))
+
+    def mixed(hits):
+        return by_count[hits.sum()] + by_wait[np.diff([0, *(np.flatnonzero(hits) + 1)]) - 1].sum()
+
+    expected, found = mixed(hits_on(days, 60)), var_result(hits_on(days, 60), 0.05).tests["time_between_failures"]
+    null = np.array([mixed(hits) for hits in np.random.default_rng(1).random((4000, 60)) < 0.05])
+    assert (found.statistic, found.asymptotic_p_value) == pytest.approx(
+        (expected, stats.chi2.sf(expected, len(days) + 1))
+    )
+    assert found.p_value == pytest.approx(np.mean(null >= expected - 1e-9), abs=0.04)

@@ -156,7 +156,11 @@ def test_the_pit_statistics_against_scipy_and_statsmodels():
     ks, z = stats.kstest(u, "uniform"), stats.norm.ppf(u)
     fit = stats.linregress(z[:-1], z[1:])
     residuals = z[1:] - fit.intercept - fit.slope * z[:-1]
+    grid = np.clip((0.05 - (np.arange(1_000_000) + 0.5) / 1_000_000) / 0.045, 0, 1)
+    v = np.clip((0.05 - u) / 0.045, 0, 1)
+    errors = np.mean([v, v**2], axis=1) - np.mean([grid, grid**2], axis=1)
     expected = {
+        "spectral": 200 * errors @ np.linalg.inv(np.cov([grid, grid**2], ddof=0)) @ errors,
         "pit_uniformity": 200**0.5 * ks.statistic,
         "pit_independence": max(acorr_ljungbox((u - u.mean()) ** k, [5]).lb_stat.item() for k in range(1, 5)),
         "berkowitz": 2 * np.sum(stats.norm.logpdf(residuals, 0, residuals.std()) - stats.norm.logpdf(z[1:])),
@@ -173,3 +177,27 @@ def test_samples_that_ignore_the_volatility_fail_for_dependence():
     outcome = np.repeat(np.tile([0.3, 2.0], 5), 50) * rng.standard_normal(500)
     result = diagnose(defined("distribution"), History(rng.choice(outcome, (500, 40)), outcome))
     assert result.failed_tests == ["pit_independence"]
+
+
+@pytest.mark.parametrize("constant", [False, True])
+def test_es_regression_against_least_squares_and_its_null(constant):
+    definition, rng = defined("var_es", level=0.025), np.random.default_rng(1)
+    x = np.full(300, -2.0) if constant else rng.uniform(-2.2, -1.6, 300)
+    r, y = x - (0.35 if constant else rng.uniform(0.3, 0.5, 300)), rng.standard_normal(300)
+    regressors = np.column_stack([1 / (x - r), r / (x - r)])
+    observed = np.maximum(x - y, 0) / (0.025 * (x - r))
+    simulated = 4 * np.maximum((rng.random((300, 5000)) / 0.025) ** -0.2 - 1, 0) / 0.025
+    fitted = regressors @ np.linalg.lstsq(regressors, np.column_stack([observed, simulated]) - 1)[0]
+    statistic, *null = np.sum(fitted**2, axis=0) / 79
+    found = diagnose(definition, History(np.column_stack([x, r]), y)).tests["es_regression"]
+    assert (found.statistic, found.asymptotic_p_value) == pytest.approx(
+        (statistic, stats.chi2.sf(statistic, 2 - constant))
+    )
+    assert found.p_value == pytest.approx(np.mean(null >= statistic), abs=0.04)
+
+
+@pytest.mark.parametrize(("n", "es", "words"), [(199, -2.3, "5 exceptions expected"), (200, -2.0, "es beyond var")])
+def test_es_regression_needs_five_expected_exceptions_and_room(n, es, words):
+    found = diagnose(defined("var_es", level=0.025), History(np.tile([-2.0, es], (n, 1)), NORMAL[::100][:n]))
+    assert found.tests["es_regression"].p_value is None
+    assert words in found.tests["es_regression"].reason

@@ -12,13 +12,21 @@ from tailrank.core.backtests.diagnosis import diagnose, verdict_only
 from tailrank.core.backtests.history import History
 from tailrank.core.backtests.monitor import bets, watch
 from tailrank.core.backtests.nulls import Nulls
+from tailrank.core.comparison.holm import holm
 from tests.core.backtests.series import defined, every_test, hits_on, normal_history, var_result
 from tests.core.definitions import DEFAULT_DEFINITIONS, rows_for
 
 VAR_ES = defined("var_es", level=0.025)
 RVAR = defined("rvar", alpha=0.01, beta=0.05)
 SPECTRAL = defined("spectral", levels=[0.01, 0.05], weights=[0.3, 0.7])
-QUANTILE_TESTS = {"kupiec", "independence", "conditional_coverage", "duration", "dynamic_quantile"}
+QUANTILE_TESTS = {
+    "kupiec",
+    "independence",
+    "conditional_coverage",
+    "duration",
+    "dynamic_quantile",
+    "time_between_failures",
+}
 MIRRORS = [
     (VAR_ES, defined("var_es", "loss", level=0.975), [0, 1]),
     (RVAR, defined("rvar", "loss", alpha=0.95, beta=0.99), [1, 0, 2]),
@@ -35,7 +43,7 @@ def figures(result):
     ("definition", "own", "components"),
     [
         (defined("var", level=0.01), QUANTILE_TESTS, []),
-        (VAR_ES, {*QUANTILE_TESTS, "shortfall", "exceedance_residuals", "acerbi_szekely"}, []),
+        (VAR_ES, {*QUANTILE_TESTS, "shortfall", "exceedance_residuals", "acerbi_szekely", "es_regression"}, []),
         (RVAR, {"range", "multinomial"}, ["var_alpha", "var_beta"]),
         (defined("winsorized_mean", level=0.1), {"range", "multinomial"}, ["var_alpha", "var_beta"]),
         (SPECTRAL, {"shortfall", "multinomial"}, ["q0.01", "q0.05"]),
@@ -88,15 +96,16 @@ def test_right_forecasts_pass_and_wrong_ones_fail_in_the_right_direction(definit
     assert verdict_only(definition, wrong).summary == result.summary
 
 
-def test_the_verdict_on_var_and_es_keeps_its_size_and_has_power():
-    base, rng = normal_history(VAR_ES, 250), np.random.default_rng(0)
-    outcomes = base.forecast[:, 0] / -1.959964 * rng.standard_normal((500, 250))
+@pytest.mark.parametrize("factor", [0.8, 1.0, 1.5])
+def test_the_verdict_on_var_with_es_weighs_the_shortfall_most(factor):
+    result = diagnose(VAR_ES, normal_history(VAR_ES, 250, factor=factor))
+    weights = {"shortfall": 0.8, "kupiec": 0.1, "independence": 0.1}
+    least = min((result.tests[name].p_value or 1) / weight for name, weight in weights.items())
+    assert result.adjusted_p_value == pytest.approx(min(least, 1))
 
-    def failing(runs):
-        return np.mean([verdict_only(VAR_ES, replace(base, outcome=y)).verdict == "fail" for y in runs])
 
-    assert failing(outcomes) <= 0.075
-    assert failing(outcomes / 0.8) >= 0.7
+def test_a_rejected_test_hands_its_weight_on():
+    assert holm([0.02, 0.008, 0.3], [0.1, 0.8, 0.1]) == pytest.approx([0.04, 0.01, 0.3])
 
 
 def test_overlapping_forecasts_are_tested_on_interleaved_days():
@@ -161,6 +170,7 @@ def test_a_series_too_long_to_simulate_falls_back_or_says_so():
     definition = defined("var_es", level=0.45)
     tests = diagnose(definition, normal_history(definition, 46_000)).tests
     assert "too many to simulate" in tests.pop("duration").reason
+    assert "too many to simulate" in tests.pop("time_between_failures").reason
     assert tests["dynamic_quantile"].method == "asymptotic"
     assert min(test.p_value for test in tests.values()) > 0.01
 

@@ -30,8 +30,8 @@ def test_a_narrow_lead_is_told_from_a_clear_one():
     assert not warnings
 
 
-def test_a_narrow_exclusion_comes_with_a_warning():
-    entries, _, warnings = rank({"best": NOISE[1], "behind": NOISE[0] + 0.33})
+def test_a_narrow_exclusion_by_the_bootstrap_comes_with_a_warning():
+    entries, _, warnings = rank({"best": NOISE[1], "behind": NOISE[0] + 0.33}, block=17)
     assert 0.01 < entries["behind"].mcs_p_value < 0.1
     assert warnings == {"narrowly_excluded"}
 
@@ -55,6 +55,7 @@ def test_one_target_gives_a_ranking_and_no_inference():
     assert (list(entries), list(unranked)) == (["zero", "one"], ["none"])
     for entry in entries.values():
         assert (entry.gap.p_value, entry.mcs_p_value, entry.in_confidence_set) == (None, None, None)
+        assert entry.rank_interval is None
         assert "only one" in entry.gap.reason
         assert "only one" in entry.reason
 

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from tailrank.core.arrays import Floats
+from tailrank.core.arrays import Floats, centred_ranks
 
 Light = Literal["green", "amber", "red"]
 
@@ -25,12 +25,6 @@ class PnlAttribution:
     reason: str | None = None
 
 
-def _centred_ranks(values: Floats) -> Floats:
-    """The ranks less their mean. Ties share their mean rank."""
-    ordered = np.sort(values)
-    return (np.searchsorted(ordered, values, "left") + np.searchsorted(ordered, values, "right") - len(values)) / 2
-
-
 def attribute(hypothetical: Floats, theoretical: Floats) -> PnlAttribution:
     """The rank correlation, the Kolmogorov–Smirnov distance and their zone. NaN marks a figure that was not sent."""
     both = ~np.isnan(hypothetical) & ~np.isnan(theoretical)
@@ -41,7 +35,7 @@ def attribute(hypothetical: Floats, theoretical: Floats) -> PnlAttribution:
     first, second = (np.searchsorted(np.sort(values), np.concatenate(pair), "right") for values in pair)
     # A fraction of counts, so that 30/250 is not above 0.12.
     ks = Fraction(int(np.abs(first - second).max()), days)
-    a, b = map(_centred_ranks, pair)
+    a, b = map(centred_ranks, pair)
     if not (a.any() and b.any()):
         reason = "One of the two P&L figures is the same on every day, so it has no rank correlation."
         return PnlAttribution(days=days, ks=float(ks), zone="red" if ks > RED_KS else None, reason=reason)

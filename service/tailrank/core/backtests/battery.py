@@ -5,15 +5,16 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from tailrank.core import work
-from tailrank.core.backtests import coverage, explanations, pit, shortfall, transitions
-from tailrank.core.backtests.duration import duration
+from tailrank.core.backtests import coverage, explanations, pit, shortfall, ties, transitions
+from tailrank.core.backtests.duration import duration, time_between_failures
 from tailrank.core.backtests.dynamic_quantile import dynamic_quantile
+from tailrank.core.backtests.es_regression import es_regression
 from tailrank.core.backtests.evidence import SIGNIFICANCE, Evidence
 from tailrank.core.backtests.history import History
 from tailrank.core.backtests.identification import identification
 from tailrank.core.backtests.nulls import FINEST_SIMULATED
 from tailrank.core.backtests.range import range_test
-from tailrank.core.components import LambdaQuantile, Quantile, RangeMean, Shortfall
+from tailrank.core.components import LambdaQuantile, Quantile, RangeMean, Shortfall, Threshold
 from tailrank.core.contracts import Functional
 
 LEAST_DAYS = 10
@@ -90,7 +91,8 @@ def battery(functional: Functional) -> list[Check]:
         tested += bool(own)
     # The Wald test is the weakest, so it decides only where a component has no test of its own.
     bias = partial(explanations.bias, functional) if tested < len(functional.components) else None
-    return [*checks, Check("identification", partial(identification, functional), bias)]
+    wald = partial(ties.unless_many, functional.components_of(Threshold), partial(identification, functional))
+    return [*checks, Check("identification", wald, bias)]
 
 
 def _quantile_checks(quantiles: tuple[Quantile, ...]) -> Iterator[Check]:
@@ -103,10 +105,9 @@ def _quantile_checks(quantiles: tuple[Quantile, ...]) -> Iterator[Check]:
             partial(explanations.clustering, part, several),
         )
         yield Check("kupiec", partial(coverage.kupiec, part), count if primary else None, own)
-        yield Check("independence", partial(transitions.independence, part), clustering if primary else None, own)
-        yield Check("conditional_coverage", partial(transitions.conditional_coverage, part), None, own)
-        yield Check("duration", partial(duration, part), None, own)
-        yield Check("dynamic_quantile", partial(dynamic_quantile, part), None, own)
+        yield Check("independence", partial(ties.independence, part), clustering if primary else None, own)
+        for test in (transitions.conditional_coverage, duration, dynamic_quantile, time_between_failures):
+            yield Check(test.__name__, partial(ties.unless_many, [part], partial(test, part)), None, own)
     if several:
         yield Check("multinomial", partial(coverage.multinomial, quantiles), partial(explanations.cells, quantiles))
 
@@ -114,8 +115,8 @@ def _quantile_checks(quantiles: tuple[Quantile, ...]) -> Iterator[Check]:
 def _shortfall_checks(risk: Shortfall) -> Iterator[Check]:
     yield Check("shortfall", partial(shortfall.shortfall, risk), partial(explanations.understated, risk))
     if len(risk.quantiles) == 1:
-        yield Check("exceedance_residuals", partial(shortfall.exceedance_residuals, risk))
-        yield Check("acerbi_szekely", partial(shortfall.acerbi_szekely, risk))
+        for test in (shortfall.exceedance_residuals, shortfall.acerbi_szekely, es_regression):
+            yield Check(test.__name__, partial(ties.unless_many, risk.quantiles, partial(test, risk)))
 
 
 def _distribution_checks(upper: bool) -> Iterator[Check]:
@@ -123,3 +124,4 @@ def _distribution_checks(upper: bool) -> Iterator[Check]:
     yield Check("pit_independence", partial(pit.independence, upper), explanations.pit_dependence)
     yield Check("berkowitz", partial(pit.berkowitz, upper), partial(explanations.pit_normality, upper))
     yield Check("du_escanciano", partial(pit.du_escanciano, upper))
+    yield Check("spectral", partial(pit.spectral, upper))

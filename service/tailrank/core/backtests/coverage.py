@@ -1,4 +1,8 @@
-"""Tests of how many exceptions there are."""
+"""Tests of how many exceptions there are.
+
+An outcome that equals the forecast is no exception, but a correct forecast of counts has such ties in place of some
+exceptions. So each `p_value` counts the ties in the way that suits the forecaster best. The other figures don't.
+"""
 
 from collections.abc import Sequence
 
@@ -11,15 +15,20 @@ from tailrank.core import work
 from tailrank.core.arrays import Floats, Ints
 from tailrank.core.backtests.evidence import Evidence, chi_squared_tail
 from tailrank.core.backtests.history import History
-from tailrank.core.backtests.nulls import ExactNull, binomial_probabilities, generator, simulated_p_value, two_sided
+from tailrank.core.backtests.nulls import (
+    FINEST_EXACT,
+    ExactNull,
+    binomial_probabilities,
+    generator,
+    simulated_p_value,
+    two_sided,
+)
 from tailrank.core.components import Quantile, Threshold
 
 _MULTINOMIAL_REPLICATIONS = 4999
-# Fourier transforms don't resolve smaller probabilities.
-_LEAST_POISSON_BINOMIAL = 1e-12
 
 
-def rate_ratio(count: ArrayLike, n: int, chance: float) -> Floats:
+def rate_ratio(count: ArrayLike, n: Ints | int, chance: float) -> Floats:
     """Twice the log likelihood ratio of the observed rate against `chance`."""
     k = np.asarray(count, dtype=float)
     return np.asarray(np.maximum(2 * (rel_entr(k, n * chance) + rel_entr(n - k, n * (1 - chance))), 0.0))
@@ -31,13 +40,20 @@ def _rate_null(n: int, chance: float) -> ExactNull:
     return ExactNull.of(rate_ratio(counts, n, chance), binomial_probabilities(counts, n, chance))
 
 
+def count_range(threshold: Threshold, history: History) -> tuple[int, int]:
+    """The number of exceptions, and that of exceptions and ties."""
+    count = int(history.exceptions(threshold).sum())
+    return count, count + int(history.ties(threshold).sum())
+
+
 def kupiec(quantile: Quantile, history: History) -> Evidence:
     n, chance = len(history), quantile.tail_probability
-    count = int(history.exceptions(quantile).sum())
-    statistic = float(rate_ratio(count, n, chance))
+    count, with_ties = count_range(quantile, history)
+    ratios = rate_ratio(np.arange(count, with_ties + 1), n, chance)
+    statistic = float(ratios[0])
     return Evidence(
         statistic=statistic,
-        p_value=history.nulls.shared(_rate_null, n, chance).p_value(statistic),
+        p_value=history.nulls.shared(_rate_null, n, chance).p_value(float(ratios.min())),
         asymptotic_p_value=chi_squared_tail(statistic, 1),
         method="exact",
         estimate=count / n,
@@ -49,7 +65,7 @@ def cell_probabilities(quantiles: Sequence[Quantile]) -> Floats:
     return np.diff([0.0, *sorted(quantile.tail_probability for quantile in quantiles), 1.0])[::-1]
 
 
-def _cell_ratio(counts: Ints, expected: Floats) -> Floats:
+def _cell_ratio(counts: Ints | Floats, expected: Floats) -> Floats:
     return np.asarray(np.maximum(2 * rel_entr(counts, expected).sum(axis=-1), 0.0))
 
 
@@ -58,15 +74,42 @@ def _cell_null(n: int, cells: tuple[float, ...]) -> Floats:
     return _cell_ratio(generator().multinomial(n, cells, _MULTINOMIAL_REPLICATIONS), n * np.array(cells))
 
 
+def taut_string(places: Floats, low: Floats, high: Floats) -> Floats:
+    """The heights at rising `places` of the shortest line that stays between `low` and `high`, which meet at the ends.
+
+    Its slopes are as even as the bounds allow, so it minimises every convex function of them.
+    """
+    heights, stretches = low.copy(), [(0, len(places) - 1)]
+    while stretches:
+        first, last = stretches.pop()
+        inside = slice(first + 1, last)
+        line = np.interp(places[inside], places[[first, last]], heights[[first, last]])
+        heights[inside] = np.clip(line, low[inside], high[inside])
+        if (misses := np.abs(heights[inside] - line)).any():
+            pinned = first + 1 + int(misses.argmax())
+            stretches += [(first, pinned), (pinned, last)]
+    return heights
+
+
+def _kindest_counts(cells: Floats, counts: Ints, with_ties: Ints) -> Floats:
+    """The counts per cell with the least ratio, where a tie may lie on either side of its quantile."""
+    places, high, low = (np.append(0.0, np.cumsum(each)) for each in (cells, counts, with_ties))
+    work.charge(3000 * len(cells), f"the ties of {len(cells) - 1} levels")
+    return np.maximum(np.diff(taut_string(places, low, high)), 0.0)
+
+
 def multinomial(quantiles: Sequence[Quantile], history: History) -> Evidence:
     n, cells = len(history), cell_probabilities(quantiles)
-    passed = np.zeros(n, dtype=np.int64)
+    passed, tied = np.zeros((2, n), dtype=np.int64)
     for quantile in quantiles:
         passed += history.exceptions(quantile)
-    statistic = float(_cell_ratio(np.bincount(passed, minlength=len(cells)), n * cells))
+        tied += history.ties(quantile)
+    counts, with_ties = (np.bincount(each, minlength=len(cells)) for each in (passed, passed + tied))
+    statistic = float(_cell_ratio(counts, n * cells))
+    least = float(_cell_ratio(_kindest_counts(cells, counts, with_ties), n * cells)) if tied.any() else statistic
     return Evidence(
         statistic=statistic,
-        p_value=simulated_p_value(history.nulls.shared(_cell_null, n, tuple(cells)), statistic),
+        p_value=simulated_p_value(history.nulls.shared(_cell_null, n, tuple(cells)), least),
         asymptotic_p_value=chi_squared_tail(statistic, len(quantiles)),
         method="monte_carlo",
     )
@@ -88,12 +131,12 @@ def poisson_binomial(chances: Floats) -> Floats:
 
 def davis(threshold: Threshold, history: History) -> Evidence:
     n, chances = len(history), threshold.exception_probabilities(history.forecast)
-    count = int(history.exceptions(threshold).sum())
+    count, with_ties = count_range(threshold, history)
     probabilities, surplus = poisson_binomial(chances), float(chances.sum()) - count
-    p_value = two_sided(float(probabilities[: count + 1].sum()), float(probabilities[count:].sum()))
+    p_value = two_sided(float(probabilities[: with_ties + 1].sum()), float(probabilities[count:].sum()))
     return Evidence(
         statistic=surplus / n,
-        p_value=max(p_value, _LEAST_POISSON_BINOMIAL),
+        p_value=max(p_value, FINEST_EXACT),
         asymptotic_p_value=float(2 * ndtr(-abs(surplus) / np.sqrt(np.sum(chances * (1 - chances))))),
         method="exact",
         estimate=count / n,

@@ -2,10 +2,8 @@
 
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
 from tailrank.core import work
-from tailrank.core.backtests import four_quantiles
+from tailrank.core.backtests import four_quantiles, ties
 from tailrank.core.backtests.battery import Check, battery
 from tailrank.core.backtests.decomposition import ReliabilityCurve, ScoreDecomposition, decompose, recalibrations
 from tailrank.core.backtests.evidence import Evidence
@@ -17,9 +15,6 @@ from tailrank.core.backtests.verdict import Verdict, judge
 from tailrank.core.components import Quantile, Threshold
 from tailrank.core.definition import Definition
 from tailrank.core.errors import Notice
-
-# Ties up to this share of the expected exceptions hardly move a test.
-_HARMLESS_TIES = 0.2
 
 
 @dataclass(frozen=True)
@@ -136,12 +131,11 @@ def _overlap_advice(history: History) -> list[Notice]:
 
 def _tie_advice(thresholds: tuple[Threshold, ...], history: History) -> list[Notice]:
     for part in thresholds:
-        ties = np.count_nonzero(part.of(history.forecast) == history.outcome)
-        expected = expected_exceptions(part, history)
-        if ties > max(1, _HARMLESS_TIES * min(expected, len(history) - expected)):
+        if ties.are_many(part, history):
             detail = (
-                f"{ties:,} outcomes equal {part.name}, and none of them is an exception. The tests assume that ties "
-                "don't happen: with counts or rounded values, a correct forecast can have too few exceptions."
+                f"{history.ties(part).sum():,} outcomes equal {part.name}, and none of them is an exception. The tests "
+                "give the forecaster the benefit of each tie, so they are cautious and a pass says less than usual. "
+                "Those that can't allow for ties have no p-value."
             )
             return [Notice("ties", detail)]
     return []

@@ -1,12 +1,14 @@
-"""The test of Christoffersen and Pelletier: Weibull against exponential spells between exceptions."""
+"""Tests of the spells between exceptions: Christoffersen and Pelletier's Weibull test, and Haas's mixed test."""
 
 import numpy as np
 
 from tailrank.core import work
 from tailrank.core.arrays import Floats, Ints, Mask
+from tailrank.core.backtests.coverage import rate_ratio
 from tailrank.core.backtests.evidence import Evidence, chi_squared_tail
 from tailrank.core.backtests.history import History
 from tailrank.core.backtests.nulls import generator, replications, simulated_p_value
+from tailrank.core.backtests.paths import exception_paths
 from tailrank.core.components import Quantile
 
 LEAST_SHAPE, MOST_SHAPE = 0.001, 10.0
@@ -81,4 +83,29 @@ def duration(quantile: Quantile, history: History) -> Evidence:
         method="monte_carlo",
         estimate=shape,
         reason=f"{count:,} exceptions are too many to simulate. Use independence." if null is None else None,
+    )
+
+
+def _mixed_null(n: int, chance: float) -> Floats:
+    paths = exception_paths(n, chance)
+    work.charge(3 * paths.hits.nnz, f"the times between failures in {n:,} days")
+    days, counts = paths.hits.indices, np.diff(paths.hits.indptr)
+    waits, firsts = np.diff(days, prepend=-1), paths.hits.indptr[:-1][counts > 0]
+    waits[firsts] = days[firsts] + 1
+    by_wait = rate_ratio(1, np.arange(1, waits.max(initial=0) + 1), chance)
+    return rate_ratio(counts, n, chance) + paths.totals(by_wait[waits - 1])
+
+
+def time_between_failures(quantile: Quantile, history: History) -> Evidence:
+    """Haas's test: Kupiec's ratio for the whole history, plus that for each wait until an exception."""
+    n, chance = len(history), quantile.tail_probability
+    waits = np.diff(np.flatnonzero(history.exceptions(quantile)), prepend=-1)
+    statistic = float(rate_ratio(len(waits), n, chance) + rate_ratio(1, waits, chance).sum())
+    null = history.nulls.shared(_mixed_null, n, chance) if replications(n * chance) else None
+    return Evidence(
+        statistic=statistic,
+        p_value=None if null is None else simulated_p_value(null, statistic),
+        asymptotic_p_value=chi_squared_tail(statistic, len(waits) + 1),
+        method="monte_carlo",
+        reason=f"{n * chance:,.0f} exceptions are too many to simulate. Use kupiec." if null is None else None,
     )

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtri
 
-from tailrank.core.backtests import pit
+from tailrank.core.backtests import pit, ties
+from tailrank.core.backtests.coverage import count_range
 from tailrank.core.backtests.evidence import Evidence
 from tailrank.core.backtests.history import History
 from tailrank.core.backtests.range import Depths
@@ -33,6 +34,9 @@ def exception_count(threshold: Threshold, named: bool, history: History, _: Evid
 
 
 def clustering(quantile: Quantile, named: bool, history: History, evidence: Evidence) -> str:
+    if ties.are_many(quantile, history):
+        side = "above" if ties.rarer_side_is_beyond(quantile) == quantile.upper else "below"
+        return f"outcomes lie {side} {quantile.name} on two days running too often"
     repeats = (evidence.estimate or 0.0) > history.exceptions(quantile).mean()
     pattern = "cluster" if repeats else "follow each other too seldom"
     return f"the exceptions{f' of {quantile.name}' if named else ''} {pattern}"
@@ -40,8 +44,9 @@ def clustering(quantile: Quantile, named: bool, history: History, evidence: Evid
 
 def cells(quantiles: Sequence[Quantile], history: History, _: Evidence) -> str:
     def surprise(part: Quantile) -> float:
-        chance = part.tail_probability
-        return abs(float(history.exceptions(part).mean()) - chance) / math.sqrt(chance * (1 - chance))
+        chance, (count, with_ties) = part.tail_probability, count_range(part, history)
+        expected = len(history) * chance
+        return max(count - expected, expected - with_ties) / math.sqrt(chance * (1 - chance))
 
     worst = max(quantiles, key=surprise)
     too_high = (history.exceptions(worst).mean() > worst.tail_probability) != worst.upper

@@ -49,6 +49,9 @@ class History:
     def exceptions(self, threshold: Threshold) -> Mask:
         return threshold.exceptions(self.forecast, self.outcome)
 
+    def ties(self, threshold: Threshold) -> Mask:
+        return np.asarray(threshold.of(self.forecast) == self.outcome)
+
     def interleaved(self) -> list[Self]:
         """Sub-series within which forecasts don't overlap."""
         step = self.overlap

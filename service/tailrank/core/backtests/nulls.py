@@ -14,6 +14,8 @@ MOST_REPLICATIONS = 1999
 LEAST_REPLICATIONS = 199
 # The least two-sided p-value.
 FINEST_SIMULATED = 2 / (MOST_REPLICATIONS + 1)
+# Neither Fourier transforms nor truncated sums resolve smaller probabilities.
+FINEST_EXACT = 1e-12
 
 _USUAL_DRAWS = 1_000_000
 _MOST_DRAWS = 4_000_000

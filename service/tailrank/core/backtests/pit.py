@@ -22,6 +22,8 @@ POWERS = 4
 LAGS = 5
 BINS = 10
 TAIL = 0.025
+# The spectral test weighs the levels between these.
+WINDOW = (0.005, 0.05)
 
 _EDGE = 1e-15
 _LONGEST_SIMULATED = 1000
@@ -96,6 +98,16 @@ def _cumulative_violations(pit: Floats) -> Floats:
     return np.asarray((violations.mean(axis=1) - TAIL / 2) * math.sqrt(pit.shape[1] / (TAIL * (1 / 3 - TAIL / 4))))
 
 
+def _bispectral(pit: Floats) -> Floats:
+    """Gordy and McNeil's statistic: a Wald test of the means of v and v², where v is the PIT's depth in WINDOW."""
+    outer, inner = WINDOW
+    depth = np.clip((inner - pit) / (inner - outer), 0, 1)
+    first, second, third, fourth = outer + (inner - outer) / np.arange(2, 6)
+    covariance = np.array([[second, third], [third, fourth]]) - np.outer([first, second], [first, second])
+    errors = np.array([depth.mean(axis=1) - first, np.mean(depth**2, axis=1) - second])
+    return np.asarray(pit.shape[1] * np.sum(errors * np.linalg.solve(covariance, errors), axis=0))
+
+
 def _null(statistic: Callable[[Floats], Floats], n: int) -> Floats:
     runs = replications(n)
     work.charge(4 * runs * n, f"a test of the PIT on {n:,} days")
@@ -127,3 +139,4 @@ uniformity = PitTest(_kolmogorov, kolmogorov)
 independence = PitTest(_ljung_box, lambda value: min(POWERS * chi_squared_tail(value, LAGS), 1.0), LAGS + 2)
 berkowitz = PitTest(_berkowitz, lambda value: chi_squared_tail(value, 3), 5)
 du_escanciano = PitTest(_cumulative_violations, lambda value: 2 * ndtr(-abs(value)))
+spectral = PitTest(_bispectral, lambda value: chi_squared_tail(value, 2))

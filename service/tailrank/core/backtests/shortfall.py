@@ -7,6 +7,7 @@ from scipy.special import gammaincc, ndtr, stdtr
 
 from tailrank.core import work
 from tailrank.core.arrays import Floats, Ints
+from tailrank.core.backtests import ties
 from tailrank.core.backtests.evidence import Evidence
 from tailrank.core.backtests.history import History
 from tailrank.core.backtests.nulls import binomial_probabilities, generator, replications, simulated_p_value
@@ -58,6 +59,18 @@ def _spectral_null(n: int, chances: tuple[float, ...], weights: tuple[float, ...
     return paths.totals(terms)
 
 
+def _lumpiness(risk: Shortfall, history: History, ratios: Floats) -> float:
+    """How many times rarer, and as many times larger, the null's exceptions must be to vary as much as these.
+
+    Many ties take the place of exceptions, and leave the same mean excess to fewer and larger ones. Otherwise it is 1.
+    """
+    if not ratios.any() or not any(ties.are_many(quantile, history) for quantile in risk.quantiles):
+        return 1.0
+    chances = np.array([quantile.tail_probability for quantile in risk.quantiles])
+    mean_square = 1 + _exponential_variance(chances, np.array(risk.weights))
+    return max(1.0, float(ratios @ ratios / ratios.sum()) / mean_square)
+
+
 def shortfall(risk: Shortfall, history: History) -> Evidence:
     """The one-sided test: are the losses beyond the quantiles larger in all than the risk forecast allows?"""
     n, chances = len(history), tuple(quantile.tail_probability for quantile in risk.quantiles)
@@ -68,11 +81,13 @@ def shortfall(risk: Shortfall, history: History) -> Evidence:
     statistic = widest * float(ratios.sum())
     deviation = widest * math.sqrt(n * _exponential_variance(np.array(chances), np.array(risk.weights)))
     asymptotic = float(ndtr((n * widest - statistic) / deviation))
+    lumpiness = _lumpiness(risk, history, ratios)
+    rarer, smaller = tuple(chance / lumpiness for chance in chances), statistic / lumpiness
     simulated = len(chances) > 1 and replications(n * widest) > 0
     if simulated:
-        p_value = simulated_p_value(history.nulls.shared(_spectral_null, n, chances, risk.weights), statistic)
+        p_value = simulated_p_value(history.nulls.shared(_spectral_null, n, rarer, risk.weights), smaller)
     else:
-        p_value = _gamma_mixture_tail(statistic, n, widest) if len(chances) == 1 else asymptotic
+        p_value = _gamma_mixture_tail(smaller, n, max(rarer)) if len(chances) == 1 else asymptotic
     return Evidence(
         statistic=statistic,
         p_value=p_value,

@@ -16,11 +16,11 @@ from tailrank.core.arrays import Floats, Ints, Mask
 from tailrank.core.backtests.coverage import rate_ratio
 from tailrank.core.backtests.evidence import Evidence, chi_squared_tail
 from tailrank.core.backtests.history import History
-from tailrank.core.backtests.nulls import ExactNull, log_choose
+from tailrank.core.backtests.nulls import FINEST_EXACT, ExactNull, log_choose
 from tailrank.core.components import Quantile
 
-# Counts are listed this far from their mean, in deviations plus a margin for skew. Less than _LEFT_OUT lies beyond.
-_DEVIATIONS, _MARGIN, _LEFT_OUT = 7.5, 15, 1e-12
+# Counts are listed this far from their mean, in deviations plus a margin for skew. Less than FINEST_EXACT lies beyond.
+_DEVIATIONS, _MARGIN = 7.5, 15
 # With this many of the rarest transition expected, χ² is as good as the exact null, which grows costly.
 _AMPLE_TRANSITIONS = 100
 
@@ -87,14 +87,14 @@ def _log_likelihood(successes: Ints, failures: Ints) -> Floats:
 def _independence_null(n: int, count: int) -> ExactNull:
     patterns = Patterns.likely(n, np.array([count]))
     probabilities = np.exp(patterns.log_sequences() - log_choose(n, count))
-    return ExactNull.of(patterns.independence_ratio(), probabilities, _LEFT_OUT)
+    return ExactNull.of(patterns.independence_ratio(), probabilities, FINEST_EXACT)
 
 
 def _coverage_null(n: int, chance: float) -> ExactNull:
     usual, reach = round(n * chance), _reach(math.sqrt(n * chance * (1 - chance)))
     patterns = Patterns.likely(n, np.arange(max(usual - reach, 0), min(usual + reach, n) + 1))
     each = patterns.count * math.log(chance) + (n - patterns.count) * math.log1p(-chance)
-    return ExactNull.of(patterns.coverage_ratio(chance), np.exp(patterns.log_sequences() + each), _LEFT_OUT)
+    return ExactNull.of(patterns.coverage_ratio(chance), np.exp(patterns.log_sequences() + each), FINEST_EXACT)
 
 
 def independence(quantile: Quantile, history: History) -> Evidence:

@@ -1,4 +1,4 @@
-"""The verdict of the primary tests after Holm's adjustment, and its summary in words."""
+"""The verdict of the primary tests after Holm's weighted adjustment, and its summary in words."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -15,6 +15,8 @@ Verdict = Literal["pass", "fail", "too_few_data"]
 
 # With fewer expected, even twice the stated rate of exceptions mostly passes.
 _FEW_EXCEPTIONS = 2
+# By functional and test, where it is not 1. Understated risk is the fault that matters, and shortfall sees it best.
+_WEIGHTS = {"var_es": {"shortfall": 8}}
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,9 @@ def judge(functional: Functional, history: History, results: list[tuple[Check, E
     if all(evidence.p_value is None for _, _, evidence in primary):
         return Judgement("too_few_data", f"Too few data for a verdict. {primary[0][2].reason}", None, [])
     # A test that can't be computed still counts: whether it can depends on the outcomes.
-    adjusted = holm([1.0 if evidence.p_value is None else evidence.p_value for _, _, evidence in primary])
+    p_values = [1.0 if evidence.p_value is None else evidence.p_value for _, _, evidence in primary]
+    weights = _WEIGHTS.get(functional.type, {})
+    adjusted = holm(p_values, [weights.get(check.name, 1) for check, _, _ in primary])
     failed = [entry for entry, p_value in zip(primary, adjusted, strict=True) if p_value <= SIGNIFICANCE]
     if not failed:
         untested = [check.label for check, _, evidence in primary if evidence.p_value is None]

@@ -16,11 +16,6 @@ LEAST_TIMES = 10
 _BLOCKS_AT_ONCE = 1 << 19
 
 
-def default_block(n: int) -> int:
-    """The mean length of a block for n times, unless one is asked for."""
-    return math.isqrt(n)
-
-
 def obstacle(n: int, block: int) -> str | None:
     """Why n times can't be resampled in blocks of this mean length; None if they can."""
     if n < LEAST_TIMES:

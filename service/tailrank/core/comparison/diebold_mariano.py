@@ -1,14 +1,15 @@
 """The test of Diebold and Mariano, with Bartlett weights and the correction of Harvey, Leybourne and Newbold."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Literal
 
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
 from tailrank.core.arrays import Floats
-from tailrank.core.comparison.scoreboard import ROUNDING, Rounds
+from tailrank.core.comparison.scoreboard import ROUNDING, Unit, Units
 
 Zone = Literal["green", "yellow", "red"]
 
@@ -19,14 +20,21 @@ _PERSISTENT_RATIO = 1.2
 IDENTICAL = "The scores are identical, so there is no difference to find."
 NO_OVERLAP = "The two have no scored target in common. Widen the selection, or submit the missing forecasts."
 ONE_TIME = "A test needs scores at two or more times, and there is only one."
-CONSTANT = "The difference is the same at every time, so it has no variance to be tested against."
+ONLY_ONE = {
+    "time": ONE_TIME,
+    "series": "With unit=series, a test needs scores in two or more series, and there is only one.",
+}
+CONSTANT = {
+    "time": "The difference is the same at every time, so it has no variance to be tested against.",
+    "series": "The difference is the same in every series, so it has no variance to be tested against.",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
 class DifferenceTest:
-    """A test that `n` differences a - b, one per time, have mean 0. `reason` explains whatever is None."""
+    """A test that the `differences` a - b, one per unit, have mean 0. `reason` explains whatever is None."""
 
-    n: int
+    differences: Floats = field(compare=False, repr=False)
     mean: float | None = None
     lags: int | None = None
     statistic: float | None = None
@@ -38,6 +46,10 @@ class DifferenceTest:
     note: str | None = None
     # More lags, with which a significant difference is clearly no longer so.
     doubting_lags: int | None = None
+
+    @property
+    def n(self) -> int:
+        return len(self.differences)
 
 
 def default_lags(n: int, horizon: int) -> int:
@@ -69,25 +81,22 @@ def critical_value(n: int) -> float:
     return float(stdtrit(n - 1, 1 - SIGNIFICANCE / 2))
 
 
-def diebold_mariano(differences: Floats, lags: int, noise: Floats | float = 0.0) -> DifferenceTest:
-    """The test of `differences` a - b, one per time; each may be off by `noise` through rounding."""
-    n, mean = len(differences), float(differences.mean())
+def diebold_mariano(differences: Floats, lags: int, noise: Floats | float = 0.0, unit: Unit = "time") -> DifferenceTest:
+    """The test of `differences` a - b, one per unit; each may be off by `noise` through rounding."""
+    n, mean, found = len(differences), float(differences.mean()), partial(DifferenceTest, differences=differences)
     if n < 2:
-        return DifferenceTest(n=n, mean=mean, reason=ONE_TIME)
+        return found(mean=mean, reason=ONLY_ONE[unit])
     if np.all(np.abs(differences) <= noise):
-        return DifferenceTest(
-            n=n, mean=0.0, lags=lags, statistic=0.0, p_value=1.0, low=0.0, high=0.0, zone="yellow", note=IDENTICAL
-        )
+        return found(mean=0.0, lags=lags, statistic=0.0, p_value=1.0, low=0.0, high=0.0, zone="yellow", note=IDENTICAL)
     if lags > n - 2:
         reason = f"{lags} lags need {lags + 2} or more times, and there are {n}. Ask for fewer lags."
-        return DifferenceTest(n=n, mean=mean, lags=lags, reason=reason)
+        return found(mean=mean, lags=lags, reason=reason)
     error = float(standard_error(differences, lags))
     if error == 0 or np.all(np.abs(differences - mean) <= noise + ROUNDING * abs(mean)):
-        return DifferenceTest(n=n, mean=mean, lags=lags, reason=CONSTANT)
+        return found(mean=mean, lags=lags, reason=CONSTANT[unit])
     statistic, margin = mean / error, critical_value(n) * error
     one_sided = float(stdtr(n - 1, -abs(statistic)))
-    return DifferenceTest(
-        n=n,
+    return found(
         mean=mean,
         lags=lags,
         statistic=statistic,
@@ -95,22 +104,23 @@ def diebold_mariano(differences: Floats, lags: int, noise: Floats | float = 0.0)
         low=mean - margin,
         high=mean + margin,
         zone="yellow" if one_sided > SIGNIFICANCE else "green" if mean < 0 else "red",
-        doubting_lags=_doubting_lags(differences, lags, error),
+        doubting_lags=_doubting_lags(differences, lags, error) if unit == "time" and abs(mean) > margin else None,
     )
 
 
-def compare_scores(a: Floats, b: Floats, rounds: Rounds, lags: int | None = None) -> DifferenceTest:
-    """The test of scores `a` against `b`, both on the targets of `rounds`."""
-    chosen = default_lags(len(rounds), rounds.horizon) if lags is None else lags
-    return diebold_mariano(rounds.totals(a - b), chosen, ROUNDING * rounds.totals(np.abs(a)))
+def compare_scores(a: Floats, b: Floats, units: Units, lags: int | None = None) -> DifferenceTest:
+    """The test of scores `a` against `b`, both on the targets of `units`. Between series it is Student's t test."""
+    if lags is None:
+        lags = default_lags(len(units), units.horizon) if units.unit == "time" else 0
+    return diebold_mariano(units.totals(a - b), lags, ROUNDING * units.totals(np.abs(a)), units.unit)
 
 
 def _doubting_lags(differences: Floats, lags: int, error: float) -> int | None:
-    """More lags, with which a significant difference is clearly no longer so; else None."""
+    """More lags, with which this significant difference is clearly no longer so; else None."""
     n = len(differences)
     longer = min(4 * (lags + 1), n // 4)
     if longer <= lags:
         return None
     wider = float(standard_error(differences, longer))
     size = abs(float(differences.mean())) / critical_value(n)
-    return longer if error < size <= wider and wider > _PERSISTENT_RATIO * error else None
+    return longer if size <= wider and wider > _PERSISTENT_RATIO * error else None

@@ -1,10 +1,11 @@
 """Pairwise comparisons, each on the pair's own overlap."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 from math import comb
 
 from tailrank.core import work
+from tailrank.core.comparison.anytime import Anytime, anytime
 from tailrank.core.comparison.cautions import Cautions
 from tailrank.core.comparison.diebold_mariano import NO_OVERLAP, Zone, compare_scores
 from tailrank.core.comparison.holm import holm
@@ -18,7 +19,7 @@ _COST_PER_TEST = 30_000
 
 @dataclass(frozen=True, kw_only=True)
 class PairComparison:
-    """A Diebold–Mariano test of a against b, on `n_targets` targets at `n` times.
+    """A Diebold–Mariano test of a against b, on `n_targets` targets at `n` times, or in `n` series.
 
     `mean_difference` is a's score minus b's, so it is negative when a is better; `low` and `high` are its 95%
     interval. `p_value` is two-sided, and `adjusted_p_value` is Holm's over the pairs in the answer. `zone` is green
@@ -37,6 +38,7 @@ class PairComparison:
     adjusted_p_value: float | None = None
     low: float | None = None
     high: float | None = None
+    anytime: Anytime = field(default_factory=Anytime)
     lags: int | None = None
     zone: Zone | None = None
     flip_epsilon: float | None = None
@@ -60,7 +62,7 @@ def compare_pairs(
     """A test of each named pair, with Holm's adjustment over all of them, and the warnings."""
     board.charge_pairs(len(names), _PASSES_PER_PAIR)
     pairs: list[PairComparison] = []
-    cautions = Cautions(board.tail_probability)
+    cautions = Cautions.of(board)
     for a, b in names:
         pairs.append(_compare(board, a, b, lags, cautions))
         work.progress(len(pairs), len(names))
@@ -74,9 +76,9 @@ def _compare(board: Scoreboard, a: str, b: str, lags: int | None, cautions: Caut
     first, second = board.on_common_targets([board.entrants[a], board.entrants[b]])
     if not len(first):
         return PairComparison(a=a, b=b, reason=NO_OVERLAP)
-    rounds = board.rounds(first.targets)
-    test = compare_scores(first.scores, second.scores, rounds, lags)
-    cautions.add_test(test, rounds)
+    units = board.units(first.targets)
+    test = compare_scores(first.scores, second.scores, units, lags)
+    cautions.add_test(test, units)
     differences = first.scores - second.scores
     return PairComparison(
         a=a,
@@ -88,6 +90,7 @@ def _compare(board: Scoreboard, a: str, b: str, lags: int | None, cautions: Caut
         p_value=test.p_value,
         low=test.low,
         high=test.high,
+        anytime=anytime(test, units, board.central_level),
         lags=test.lags,
         zone=test.zone,
         flip_epsilon=None if test.note else flip_epsilon(differences if differences.mean() <= 0 else -differences),

@@ -2,15 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from tailrank.core.arrays import Floats, Ints
 from tailrank.core.comparison import bootstrap, confidence_set
+from tailrank.core.comparison.anytime import Anytime, anytime
 from tailrank.core.comparison.cautions import Cautions
-from tailrank.core.comparison.diebold_mariano import CONSTANT, NO_OVERLAP, ONE_TIME, compare_scores
+from tailrank.core.comparison.diebold_mariano import CONSTANT, NO_OVERLAP, ONLY_ONE, compare_scores
 from tailrank.core.comparison.missing import Contenders
-from tailrank.core.comparison.scoreboard import Scoreboard, Scored
+from tailrank.core.comparison.scoreboard import Scoreboard, Scored, Units
 from tailrank.core.comparison.standings import Standings, summary
 from tailrank.core.errors import Notice, shown
 
@@ -30,8 +32,17 @@ class Gap:
     low: float | None = None
     high: float | None = None
     p_value: float | None = None
+    anytime: Anytime = field(default_factory=Anytime)
     reason: str | None = None
     note: str | None = None
+
+
+@dataclass(frozen=True)
+class RankInterval:
+    """The best and the worst rank that the data leave open. At 90% confidence, this holds for all entries at once."""
+
+    low: int
+    high: int
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +51,8 @@ class LeaderboardEntry:
 
     `score` is the mean over `n` targets; with `epsilon`, the worst-case mean, `degenerate` if the largest score.
     `n_missing` counts the eligible targets that it has no forecast for. The 90% model confidence set holds those
-    who can't be told from the best; `reason` says why membership is null. `parts` add up to `mean_score`.
+    who can't be told from the best; `reason` says why membership and `rank_interval` are null.
+    `parts` add up to `mean_score`.
     """
 
     rank: int
@@ -51,12 +63,26 @@ class LeaderboardEntry:
     gap: Gap
     mcs_p_value: float | None
     in_confidence_set: bool | None
+    rank_interval: RankInterval | None
     relative_skill: float
     mean_score: float
     degenerate: bool
     n_missing: int
     parts: dict[str, float]
     reason: str | None
+
+
+@dataclass(frozen=True)
+class Ranking:
+    """The leaderboard's rows, best first, and the warnings of their tests.
+
+    The confidence set flipped the signs of `batches` of `block` units each, or without `batches`, resampled blocks.
+    """
+
+    entries: list[LeaderboardEntry]
+    warnings: list[Notice]
+    block: int | None = None
+    batches: int | None = None
 
 
 @dataclass
@@ -66,10 +92,13 @@ class _Inference:
     cautions: Cautions
     gaps: dict[str, Gap] = field(default_factory=dict)
     p_values: dict[str, float] = field(default_factory=dict)
+    ranks: dict[str, tuple[int, int]] = field(default_factory=dict)
+    block: int | None = None
+    batches: int | None = None
     reason: str | None = None
 
 
-def leaderboard_entries(
+def ranking(
     board: Scoreboard,
     contenders: Contenders,
     standings: Standings,
@@ -77,14 +106,14 @@ def leaderboard_entries(
     epsilon: float = 0.0,
     block: int | None = None,
     parts: Callable[[str, Ints], dict[str, float]] = lambda name, targets: {},
-) -> tuple[list[LeaderboardEntry], list[Notice]]:
-    """The leaderboard's rows, best first, and the warnings of their tests.
+) -> Ranking:
+    """The standings with their tests. With `block`, the confidence set is by the bootstrap.
 
     `parts` gives a forecaster's mean score on some targets, split into named terms.
     """
     if not standings.places:
-        return [], []
-    found = _Inference(Cautions(board.tail_probability))
+        return Ranking([], [])
+    found = _Inference(Cautions() if epsilon else Cautions.of(board))
     if epsilon:
         _add_robust_gaps(found, board, contenders, standings, epsilon)
     else:
@@ -94,6 +123,8 @@ def leaderboard_entries(
     for place in standings.places:
         name = place.forecaster
         entrant, sent, p_value = contenders.entrants[name], len(board.entrants[name]), found.p_values.get(name)
+        low, high = found.ranks.get(name, (1, len(standings.places)))
+        interval = RankInterval(min(low, place.rank), max(high, place.rank))
         entries.append(
             LeaderboardEntry(
                 rank=place.rank,
@@ -104,6 +135,7 @@ def leaderboard_entries(
                 gap=found.gaps[name],
                 mcs_p_value=p_value,
                 in_confidence_set=None if p_value is None else p_value >= confidence_set.SIGNIFICANCE,
+                rank_interval=None if p_value is None else interval,
                 relative_skill=place.relative_skill,
                 mean_score=float(entrant.scores.mean()) if epsilon else place.score,
                 degenerate=place.degenerate,
@@ -112,7 +144,7 @@ def leaderboard_entries(
                 reason=found.reason if p_value is None else None,
             )
         )
-    return entries, found.cautions.notices()
+    return Ranking(entries, found.cautions.notices(), found.block, found.batches)
 
 
 def lead_over_time(board: Scoreboard, entrant: Scored, leader: Scored) -> tuple[Ints, Floats]:
@@ -132,18 +164,23 @@ def _add_gaps(found: _Inference, board: Scoreboard, contenders: Contenders, stan
         if not len(own):
             found.gaps[name] = Gap(reason=NO_OVERLAP)
             continue
-        rounds = board.rounds(own.targets)
-        test = compare_scores(own.scores, best.scores, rounds)
-        note = "This is the leader." if name == leader else test.note
+        units = board.units(own.targets)
+        test = compare_scores(own.scores, best.scores, units)
         found.gaps[name] = Gap(
-            estimate=test.mean, low=test.low, high=test.high, p_value=test.p_value, reason=test.reason, note=note
+            estimate=test.mean,
+            low=test.low,
+            high=test.high,
+            p_value=test.p_value,
+            anytime=anytime(test, units, board.central_level),
+            reason=test.reason,
+            note="This is the leader." if name == leader else test.note,
         )
-        found.cautions.add_test(test, rounds)
+        found.cautions.add_test(test, units)
         if test.note and name != leader:
             found.cautions.details.setdefault("identical", f"{shown(name)} and {shown(leader)} have identical scores.")
-        elif test.reason == CONSTANT:
+        elif test.reason == CONSTANT[board.unit]:
             detail = (
-                f"The scores of {shown(name)} and {shown(leader)} differ by the same amount at every time. "
+                f"The scores of {shown(name)} and {shown(leader)} differ by the same amount throughout. "
                 "The confidence set takes that as certain, though the data show nothing of how it could vary."
             )
             found.cautions.details.setdefault("constant_difference", detail)
@@ -179,20 +216,47 @@ def _add_confidence_set(
     if not len(entrants[0]):
         found.reason = NOTHING_COMMON
         return
-    rounds = board.rounds(entrants[0].targets)
-    block = bootstrap.default_block(len(rounds)) if block is None else block
-    found.reason = ONE_TIME if len(rounds) == 1 else bootstrap.obstacle(len(rounds), block)
+    units = board.units(entrants[0].targets)
+    found.reason = _obstacle(units, block)
     if found.reason is not None:
-        # The leader and its copies are in the set whatever a bootstrap would say.
-        if len(rounds) > 1:
+        # The leader and its copies are in the set whatever a test would say.
+        if len(units) > 1:
             found.p_values = {name: 1.0 for name in names if found.gaps[name].note}
         return
-    totals = np.column_stack([rounds.totals(entrant.scores) for entrant in entrants])
-    found.p_values = dict(zip(names, confidence_set.confidence_set_p_values(totals, block).tolist(), strict=True))
-    found.cautions.add_confidence_set(list(found.p_values.values()), rounds)
-    if rounds.n_targets < contenders.n_targets:
+    totals = np.column_stack([units.totals(entrant.scores) for entrant in entrants])
+    if block is None:
+        found.batches = confidence_set.batch_count(units)
+        found.block, result = len(units) // found.batches, confidence_set.by_sign_flips(totals, found.batches)
+        found.cautions.add_batches(totals, found.batches, units)
+    else:
+        found.block, result = block, confidence_set.by_bootstrap(totals, block)
+        found.cautions.add_bootstrap(result.p_values.tolist())
+    found.p_values = dict(zip(names, result.p_values.tolist(), strict=True))
+    bounds = zip(result.best_ranks.tolist(), result.worst_ranks.tolist(), strict=True)
+    found.ranks = dict(zip(names, bounds, strict=True))
+    if result.p_values.min() < 1:
+        found.cautions.add_sample(units)
+    if units.n_targets < contenders.n_targets:
         detail = (
-            f"The confidence set rests on the {rounds.n_targets:,} of {contenders.n_targets:,} targets that every "
+            f"The confidence set rests on the {units.n_targets:,} of {contenders.n_targets:,} targets that every "
             "ranked forecaster covers, so it can disagree with the ranks."
         )
         found.cautions.details["confidence_set_on_common_targets"] = detail
+
+
+def _obstacle(units: Units, block: int | None) -> str | None:
+    """Why these units give no confidence set; None if they do."""
+    n = len(units)
+    if n == 1:
+        return ONLY_ONE[units.unit]
+    if block is not None:
+        return bootstrap.obstacle(n, block)
+    if n < bootstrap.LEAST_TIMES:
+        common = f"{bootstrap.LEAST_TIMES} or more common {'times' if units.unit == 'time' else 'series'}"
+        return f"The confidence set needs scores on {common}, and has {n}."
+    return None
+
+
+def leaderboard_entries(*arguments: Any, **options: Any) -> tuple[list[LeaderboardEntry], list[Notice]]:
+    found = ranking(*arguments, **options)
+    return found.entries, found.warnings

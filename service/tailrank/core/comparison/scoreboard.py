@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar, Literal, TypeAlias
 
 import numpy as np
 
@@ -11,6 +12,9 @@ from tailrank.core.arrays import Floats, Ints, Mask
 
 # Values that agree to this share of their size differ by rounding alone.
 ROUNDING = 1e-12
+
+# What a test takes to be independent, or nearly so.
+Unit = Literal["time", "series"]
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,8 @@ class Rounds:
     n_targets: int
     horizon: int
 
+    unit: ClassVar[Unit] = "time"
+
     def __len__(self) -> int:
         return len(self.starts)
 
@@ -53,17 +59,49 @@ class Rounds:
 
 
 @dataclass(frozen=True)
+class SeriesGroups:
+    """Some targets, grouped by series. `groups` numbers the series of each target from 0, without gaps."""
+
+    groups: Ints
+    count: int
+    horizon: int
+
+    unit: ClassVar[Unit] = "series"
+
+    def __len__(self) -> int:
+        return self.count
+
+    @property
+    def n_targets(self) -> int:
+        return len(self.groups)
+
+    def totals(self, values: Floats) -> Floats:
+        """Sums within each series, over the mean number of targets per series: their mean is that of `values`."""
+        return np.bincount(self.groups, values) / (self.n_targets / self.count)
+
+
+Units: TypeAlias = Rounds | SeriesGroups
+
+
+@dataclass(frozen=True)
 class Scoreboard:
     """Every entrant's scores, by forecaster, on one list of targets.
 
     `times` and `horizons` have an element per target, in time order. `tail_probability` is the share of outcomes
-    that carry most of what the scores say.
+    that carry most of what the scores say, and `central_level` is the same with the levels of expectiles counted too.
+    `series` is given where series are the unit of inference, and numbers each target's in the order of their names.
     """
 
     times: Ints
     horizons: Ints
     entrants: Mapping[str, Scored]
     tail_probability: float = 0.5
+    central_level: float = 0.5
+    series: Ints | None = None
+
+    @property
+    def unit(self) -> Unit:
+        return "time" if self.series is None else "series"
 
     @cached_property
     def _time_starts(self) -> Ints:
@@ -73,12 +111,22 @@ class Scoreboard:
     def _only_horizon(self) -> int | None:
         return int(self.horizons[0]) if self.horizons.min() == self.horizons.max() else None
 
+    def _longest_horizon(self, targets: Ints) -> int:
+        return int(self.horizons[targets].max()) if self._only_horizon is None else self._only_horizon
+
     def rounds(self, targets: Ints) -> Rounds:
         """One or more targets, grouped by time."""
         edges = np.searchsorted(targets, self._time_starts)
         starts = edges[np.diff(edges, append=len(targets)) > 0]
-        horizon = int(self.horizons[targets].max()) if self._only_horizon is None else self._only_horizon
-        return Rounds(self.times[targets[starts]], starts, len(targets), horizon)
+        return Rounds(self.times[targets[starts]], starts, len(targets), self._longest_horizon(targets))
+
+    def units(self, targets: Ints) -> Units:
+        """One or more targets, grouped by the unit of inference."""
+        if self.series is None:
+            return self.rounds(targets)
+        series = self.series[targets]
+        places = np.cumsum(np.bincount(series) > 0)
+        return SeriesGroups(places[series] - 1, int(places[-1]), self._longest_horizon(targets))
 
     def covered_by_any(self, entrants: Iterable[Scored]) -> Mask:
         covered = np.zeros(len(self.times), dtype=bool)

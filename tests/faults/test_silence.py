@@ -48,7 +48,7 @@ def test_a_silent_replica_blocks_nobody_for_good_and_its_write_is_stored_once(re
 
 
 def test_a_worker_gives_up_dead_connections(replica, network):
-    with QuickWorker(network.url, silence_timeout=1.5, job_lease=3):
+    with QuickWorker(network.url, silence_timeout=2, job_lease=3):
         scenarios.cut_off_a_worker(replica, network)
 
 

@@ -77,7 +77,8 @@ async def _retry_stalled(app: procrastinate.App, silence: float) -> None:
 
 
 def _application(board: JobBoard) -> procrastinate.App:
-    silence = board.settings.silence_timeout
+    # Half, since the pool may try several dead connections in turn.
+    silence = board.settings.silence_timeout / 2
     parameters = connection_parameters(board.database.engine, silence) | {"silence": silence}
     connector = procrastinate.PsycopgConnector(
         connection_class=QueueConnection, kwargs=parameters, min_size=1, max_size=4

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from tailrank.competitions.reading.panel import Panel
 from tailrank.competitions.reading.selection import Selection
 from tailrank.competitions.reading.views import View
+from tailrank.core.arrays import Ints
 from tailrank.core.comparison.cautions import tail_probability
 from tailrank.core.comparison.pairs import PairComparison, compare_pairs, pairs_among
 from tailrank.core.comparison.scoreboard import Scoreboard, Scored
 from tailrank.core.errors import Notice, TailrankError, shown
+from tailrank.core.joins import distinct
 from tailrank.core.parameters import spec_of
 
 
@@ -51,23 +52,33 @@ class Comparisons:
 def comparisons(view: View, query: ComparisonQuery) -> Comparisons:
     """The Diebold–Mariano test of each pair that the query names."""
     named = query.pair()
+    view = view.qualified(*named.values(), *query.forecaster)
     for parameter, name in [*named.items(), *(("forecaster", name) for name in query.forecaster)]:
         view.forecasts_of(name, parameter)
-    board = scoreboard(
-        view.panel, [*named.values(), *((query.forecaster or view.panel.forecasts) if len(named) < 2 else ())]
-    )
+    board = scoreboard(view, [*named.values(), *((query.forecaster or view.panel.forecasts) if len(named) < 2 else ())])
     pairs, warnings = compare_pairs(board, pairs_among(list(board.entrants), query.a, query.b), query.lags)
     reason = None if pairs else "A comparison needs two forecasters, and this selection has fewer."
     notices = [*view.notices, *view.panel.advice(), *warnings]
     return Comparisons(view.revision, spec_of(view.definition.score), pairs, reason, notices)
 
 
-def scoreboard(panel: Panel, names: list[str]) -> Scoreboard:
+def scoreboard(view: View, names: list[str]) -> Scoreboard:
     """These forecasters' scores on the targets that have an outcome."""
+    panel = view.panel
     entrants = dict.fromkeys(names, Scored(np.empty(0, dtype=np.int64), np.empty(0)))
     for name in entrants.keys() & panel.forecasts.keys():
         own = panel.forecasts[name]
         pending = np.isnan(own.scores)
         rows = ~pending if pending.any() else slice(None)
         entrants[name] = Scored(own.targets[rows], own.scores[rows])
-    return Scoreboard(panel.times, panel.horizons, entrants, tail_probability(panel.definition.functional))
+    return Scoreboard(panel.times, _overlaps(view), entrants, tail_probability(panel.definition.functional))
+
+
+def _overlaps(view: View) -> Ints:
+    """Each target's horizon as the tests take it: the competition's `overlap`, if it has one."""
+    horizons = view.panel.horizons
+    if view.terms.overlap is None:
+        return horizons
+    present = distinct(horizons)
+    overlaps = np.array([view.terms.overlap_at(horizon) for horizon in present.tolist()], dtype=np.int64)
+    return overlaps[np.searchsorted(present, horizons)]

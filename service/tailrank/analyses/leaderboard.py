@@ -8,16 +8,17 @@ import numpy as np
 from pydantic import Field
 
 from tailrank.analyses.comparisons import scoreboard
+from tailrank.competitions.model.unmatched import unmatched_targets
 from tailrank.competitions.reading.panel import Panel
 from tailrank.competitions.reading.selection import Selection
 from tailrank.competitions.reading.views import View
 from tailrank.core import work
 from tailrank.core.arrays import Ints
-from tailrank.core.comparison.missing import Contenders, Missing, Unranked, contenders
+from tailrank.core.comparison.missing import Contenders, Missing, Unranked, contenders, mostly_unranked
 from tailrank.core.comparison.ranking import LeaderboardEntry, lead_over_time, leaderboard_entries
 from tailrank.core.comparison.scoreboard import Scoreboard
 from tailrank.core.comparison.standings import SkillType, Standings, standings
-from tailrank.core.errors import Notice
+from tailrank.core.errors import Notice, TailrankError, shown
 from tailrank.core.parameters import spec_of
 
 _ROWS_AT_ONCE = 8192
@@ -43,6 +44,7 @@ class Leaderboard:
     Best first, on `n_targets` of the `n_eligible` targets that have an outcome and anyone's forecast.
 
     `score` is the scoring function. `relative_skill` is a ratio or a difference, as `skill_type` says.
+    The `disqualified` count for nothing here.
     """
 
     revision: int
@@ -56,6 +58,7 @@ class Leaderboard:
     skill_type: SkillType
     entries: list[LeaderboardEntry]
     unranked: list[Unranked]
+    disqualified: list[str]
     warnings: list[Notice]
 
 
@@ -71,10 +74,12 @@ class RunningGap:
 
 def leaderboard(view: View, query: LeaderboardQuery) -> Leaderboard:
     """The forecasters in order of mean score, with the evidence for that order."""
+    view = view.qualified()
     board, field, order = _rank(view, query)
     parts = partial(_mean_parts, view.panel, field.baseline)
     entries, doubts = leaderboard_entries(board, field, order, epsilon=query.epsilon, block=query.block, parts=parts)
-    warnings = [*view.notices, *view.panel.advice(), *field.warnings, *order.warnings, *doubts]
+    warnings = [*view.notices, *view.panel.advice(), *unmatched(view), *field.warnings, *order.warnings, *doubts]
+    warnings += mostly_unranked(board, field.min_coverage, view.competition.time_type.show_all)
     if query.baseline is not None and field.baseline is None:
         warnings.append(
             Notice("baseline_unused", f"'baseline' counts only with missing=baseline, not {field.missing}.")
@@ -91,13 +96,14 @@ def leaderboard(view: View, query: LeaderboardQuery) -> Leaderboard:
         skill_type=order.skill_type,
         entries=entries,
         unranked=field.unranked,
+        disqualified=sorted(view.left_out),
         warnings=warnings,
     )
 
 
 def running_gaps(view: View, query: LeaderboardQuery, points: int = 500) -> list[RunningGap]:
     """The running gap of each ranked forecaster but the leader, in order of rank, at no more than `points` times."""
-    board, field, order = _rank(view, query)
+    board, field, order = _rank(view.qualified(), query)
     if not order.places:
         return []
     leader, *rivals = (place.forecaster for place in order.places)
@@ -111,11 +117,21 @@ def running_gaps(view: View, query: LeaderboardQuery, points: int = 500) -> list
     return gaps
 
 
+def unmatched(view: View) -> list[Notice]:
+    """The warning, if some of the selection's forecasts seem to wait for their outcomes in vain."""
+    panel = view.panel
+    pending = panel.targets.take(np.isnan(panel.outcomes))
+    return unmatched_targets(pending, panel.observed.series, panel.observed.times, view.competition.time_type)
+
+
 def _rank(view: View, query: LeaderboardQuery) -> tuple[Scoreboard, Contenders, Standings]:
     terms = view.terms
+    if query.baseline in view.left_out:
+        detail = f"{shown(query.baseline)} is disqualified, so it can't be the baseline."
+        raise TailrankError("invalid_parameter", detail, parameter="baseline")
     if query.baseline not in (None, terms.baseline):
         view.forecasts_of(query.baseline, "baseline")
-    board = scoreboard(view.panel, list(view.panel.forecasts))
+    board = scoreboard(view, list(view.panel.forecasts))
     min_coverage = terms.min_coverage if query.min_coverage is None else query.min_coverage
     field = contenders(board, query.missing or terms.missing, query.baseline or terms.baseline, min_coverage)
     return board, field, standings(board, field, non_negative=view.definition.score.non_negative, epsilon=query.epsilon)

@@ -48,8 +48,9 @@ class MurphyDiagram:
 def murphy(view: View, query: MurphyQuery) -> MurphyDiagram:
     """Each forecaster's Murphy curves, and who dominates whom."""
     require_elementary_scores(view.definition.functional)
+    view = view.qualified(query.a, query.b, *query.forecaster)
     components, named = view.definition.components, _named(view, query)
-    board = scoreboard(view.panel, named or list(view.panel.forecasts))
+    board = scoreboard(view, named or list(view.panel.forecasts))
     entrants = {name: entrant for name, entrant in board.entrants.items() if named or len(entrant)}
     common = board.on_common_targets(list(entrants.values()))
     warnings = list(view.notices)
@@ -69,6 +70,12 @@ def murphy(view: View, query: MurphyQuery) -> MurphyDiagram:
     rounds = board.rounds(targets) if query.pair() else None
     points = query.points or DEFAULT_POINTS
     curves = murphy_curves(scorers, components, query.threshold or None, points=points, compared_over=rounds)
+    if beyond := sorted({name for component in curves for name in component.beyond_range}):
+        detail = (
+            f"{len(beyond):,} forecaster(s), such as {shown(beyond[0])}, have forecasts so far from the outcomes and "
+            "the other forecasts that the thresholds stop short of them. Check their unit, or give 'threshold'."
+        )
+        warnings.append(Notice("beyond_range", detail))
     tests, doubts = ([], []) if rounds is None else dominance_tests(scorers, components, rounds)
     return MurphyDiagram(
         revision=view.revision,

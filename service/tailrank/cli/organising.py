@@ -10,7 +10,7 @@ import typer
 from tailrank.cli.flags import AsJson, CompetitionId, DefinitionFlags, Flags, Output, Server, grouped, listed
 from tailrank.cli.output import note, print_json, say, show, warn
 from tailrank.cli.sources import Source
-from tailrank.core.errors import TailrankError
+from tailrank.core.errors import TailrankError, shown
 
 _PANEL = "Organise"
 
@@ -32,6 +32,12 @@ class Settings(Flags):
     missing: Annotated[Literal["common", "baseline", "pairwise"] | None, _setting(help="How gaps are ranked.")] = None
     baseline: Annotated[str | None, _setting(help="The forecaster whose scores fill gaps.")] = None
     min_coverage: Annotated[float | None, _setting(help="The share of targets that earns a rank.")] = None
+    disqualified: Annotated[
+        list[str] | None, _setting(help="A forecaster left out of every ranking. Repeatable; '' for nobody.")
+    ] = None
+    overlap: Annotated[
+        str | None, _setting(help="Successive times that share an error: 24, or by horizon, 0:1,1:2; '' to unset.")
+    ] = None
     public: Annotated[bool | None, _setting("--public/--private", help="Whether results need no key.")] = None
     settings: Annotated[
         Path | None, _setting(metavar="FILE", help="Any fields of the request as JSON, or - for stdin. Flags win.")
@@ -41,6 +47,10 @@ class Settings(Flags):
         given = self.given()
         if self.horizons is not None:
             given["horizons"] = listed(self.horizons, int, "horizons")
+        if self.disqualified:
+            given["disqualified"] = [name for name in self.disqualified if name] or None
+        if self.overlap is not None:
+            given["overlap"] = _overlap(self.overlap)
         path = given.pop("settings", None)
         return given if path is None else _read_settings(Source(path)) | given
 
@@ -135,6 +145,16 @@ def _report(answer: dict[str, Any], as_json: bool, line: str) -> None:
         print_json(answer)
     else:
         say(line)
+
+
+def _overlap(text: str) -> int | dict[str, int] | None:
+    try:
+        if ":" not in text:
+            return int(text) if text else None
+        return {str(int(horizon)): int(count) for horizon, count in (pair.split(":") for pair in text.split(","))}
+    except ValueError:
+        detail = f"--overlap needs a number such as 24, or one per horizon such as 0:1,1:2, got {shown(text)}."
+        raise TailrankError("invalid_parameter", detail) from None
 
 
 def _read_settings(source: Source) -> dict[str, Any]:

@@ -7,9 +7,8 @@ from typing import Generic, TypeVar
 from pydantic import Field
 
 from tailrank.analyses.leaderboard import LeaderboardQuery
-from tailrank.competitions.reading.views import View
+from tailrank.competitions.reading.views import View, known_series
 from tailrank.ingest.validation import QueryModel
-from tailrank.store import streams
 
 Item = TypeVar("Item")
 
@@ -53,10 +52,10 @@ class Slice(Generic[Item]):
 def choices(view: View) -> Choices:
     """The form's choices. What is selected is among them, so that sending the form again changes nothing."""
     with view.service.database.reading() as session:
-        known = streams.find_series(session, view.competition.number)
+        known = known_series(session, view.competition, view.revision)
     listed = {*sorted(known)[:_MOST_CHOICES], *view.scope.series}
     horizons = {*view.terms.horizons, *([] if view.scope.horizon is None else [view.scope.horizon])}
-    return Choices(sorted(listed), len(known.keys() - listed), sorted(horizons))
+    return Choices(sorted(listed), len(known - listed), sorted(horizons))
 
 
 def slice_of(items: Sequence[Item], number: int) -> Slice[Item]:

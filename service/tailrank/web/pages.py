@@ -56,7 +56,7 @@ def index_page(visit: Visit, query: Annotated[IndexQuery, Query()]) -> Response:
 
 @router.get("/competitions/{id}")
 def overview_page(visit: CompetitionVisit, query: Annotated[OverviewQuery, Query()]) -> Response:
-    view = visit.view(query)
+    view = visit.view(query).qualified()
     compared = comparison(view, query)
     verdicts = grid(view, contestants(compared.board))
     rows = _rows(verdicts, query)

@@ -46,6 +46,7 @@ def report_response(access: CompetitionAccess, query: ReportQuery) -> Response:
 
 def report(view: View, query: ReportQuery) -> bytes:
     """The report's HTML. Every series gets its verdict, and the worst few their charts and tests."""
+    view = view.qualified(query.forecaster)
     if query.forecaster is not None:
         view.forecasts_of(query.forecaster)
     compared = comparison(view, query, query.forecaster)

@@ -13,7 +13,7 @@ from tailrank.core.arrays import Floats
 from tailrank.core.comparison.diebold_mariano import Zone
 from tailrank.core.comparison.dominance import Dominance
 from tailrank.core.comparison.elementary import has_elementary_scores
-from tailrank.core.comparison.murphy import MurphyComponent
+from tailrank.core.comparison.murphy import MurphyComponent, within_reach
 from tailrank.core.comparison.pairs import PairComparison
 from tailrank.core.comparison.ranking import Gap
 from tailrank.core.errors import Notice
@@ -55,6 +55,7 @@ class Murphy:
     dominance: list[Dominance]
     n_targets: int
     left_out: int
+    far_off: list[str]
 
 
 @dataclass(frozen=True)
@@ -133,30 +134,41 @@ def _lead_chart(view: View, query: LeaderboardQuery, leaders: list[str]) -> Char
 def _murphy(view: View, leaders: list[str]) -> Murphy | Omitted | None:
     if not has_elementary_scores(view.definition.functional):
         return None
-    query = MurphyQuery.model_validate({"forecaster": leaders, "threshold": _thresholds(view, leaders)})
+    near = _within_reach(view, leaders)
+    query = MurphyQuery.model_validate({"forecaster": leaders, "threshold": _thresholds(near)})
     diagram = murphy(view, query)
     if diagram.reason is not None:
         return Omitted("These forecasters have no scored target in common.")
     shown = evenly(diagram.components, _MOST_COMPONENTS)
-    charts = [chart for component in shown for chart in _murphy_charts(component, leaders)]
-    return Murphy(charts, diagram.dominance, diagram.n_targets, len(diagram.components) - len(shown))
+    charts = [chart for component in shown for chart in _murphy_charts(component, leaders, list(near))]
+    far_off = [name for name in leaders if name not in near]
+    return Murphy(charts, diagram.dominance, diagram.n_targets, len(diagram.components) - len(shown), far_off)
 
 
-def _thresholds(view: View, names: list[str]) -> list[float]:
-    """Where nearly all forecasts lie. Beyond them the curves run side by side."""
-    everyone = (view.panel.forecasts[name] for name in names)
-    forecasts = [own.values[:: len(own) // 5000 + 1] for own in everyone]
-    ends = np.array([np.quantile(values, [0.005, 0.995]) for values in forecasts])
+def _within_reach(view: View, names: list[str]) -> dict[str, Floats]:
+    """A sample of each one's forecasts, without those so far off that they would flatten the others' curves."""
+    panel = view.panel
+    sample = {name: panel.forecasts[name].values[:: len(panel.forecasts[name]) // 5000 + 1] for name in names}
+    return within_reach(panel.outcomes[~np.isnan(panel.outcomes)], sample) or sample
+
+
+def _thresholds(forecasts: dict[str, Floats]) -> list[float]:
+    """Thresholds where nearly all forecasts lie. Beyond them the curves run side by side."""
+    ends = np.array([np.quantile(values, [0.005, 0.995]) for values in forecasts.values()])
     low, high = ends.min(), ends.max()
     margin = 0.1 * ((high - low) or abs(high) or 1.0)
     return list(np.linspace(low - margin, high + margin, _THRESHOLDS).tolist())
 
 
-def _murphy_charts(component: MurphyComponent, names: list[str]) -> list[Chart]:
+def _murphy_charts(component: MurphyComponent, names: list[str], drawn: list[str]) -> list[Chart]:
     x, curves = component.thresholds, [np.array(component.curves[name]) for name in names]
 
     def chart(title: str, caption: str, y_title: str, base: Floats | float) -> Chart:
-        lines = [Line(name, x, (curves[index] - base).tolist(), pen(index, 1.5)) for index, name in enumerate(names)]
+        lines = [
+            Line(name, x, (curves[index] - base).tolist(), pen(index, 1.5))
+            for index, name in enumerate(names)
+            if name in drawn
+        ]
         return Chart(title=title, caption=caption, x_title="Threshold", y_title=y_title, lines=lines)
 
     return [

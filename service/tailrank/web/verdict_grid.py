@@ -9,6 +9,7 @@ from tailrank.analyses.diagnostics import verdicts
 from tailrank.analyses.leaderboard import Leaderboard
 from tailrank.analyses.series_pages import SeriesQuery
 from tailrank.competitions.reading.views import View
+from tailrank.core.backtests import plausibility
 from tailrank.core.backtests.basel import DeskBacktest, TrafficLight, var_levels
 from tailrank.core.backtests.diagnosis import SeriesBacktest
 from tailrank.core.backtests.verdict import Verdict
@@ -31,6 +32,7 @@ class Cell:
     summary: str
     p_value: float | None
     light: TrafficLight | None
+    doubts: list[str]
 
     @property
     def severity(self) -> int:
@@ -107,5 +109,6 @@ def _cells(view: View, forecaster: str) -> list[Cell]:
 
 def _cell(forecaster: str, result: SeriesBacktest, desk: DeskBacktest | None) -> Cell:
     light = max(desk.levels[:SHOWN_LEVELS] if desk else [], key=lambda each: _ZONES.index(each.zone), default=None)
+    doubts = [notice.code for notice in result.warnings if notice.code in plausibility.GISTS]
     judged = (result.n, result.verdict, result.summary, result.adjusted_p_value)
-    return Cell(forecaster, result.series, result.horizon, *judged, light)
+    return Cell(forecaster, result.series, result.horizon, *judged, light, doubts)

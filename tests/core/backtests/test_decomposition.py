@@ -3,6 +3,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 import pytest
 from model_diagnostics import scoring
+from scipy.special import kl_div
 
 from tailrank.core.backtests.decomposition import decompose, recalibrations
 from tailrank.core.backtests.diagnosis import diagnose
@@ -79,3 +80,20 @@ def test_the_reliability_curve_has_the_ends_of_each_block():
     history = History(np.arange(1.0, 6.0)[:, None], np.array([3.0, 2.0, 1.0, 7.0, 9.0]))
     curve = diagnose(defined("mean"), history).reliability["mean"]
     assert (curve.forecast, curve.recalibrated) == ([1, 3, 4, 5], [2, 2, 7, 9])
+
+
+@pytest.mark.parametrize(
+    ("definition", "weight"),
+    [
+        (defined("mean", score={"type": "patton", "degree": 1}), 1),
+        (defined("expectiles", levels=[0.5], score={"type": "patton", "degree": 1}), 0.5),
+    ],
+)
+def test_a_block_of_zeros_scores_its_limit_of_zero_under_patton(definition, weight):
+    forecast, outcome = np.array([0.5, 0.5, 3, 3]), np.array([0.0, 0, 1, 3])
+    history = History(forecast[:, None], outcome)
+    found = decompose(definition.score, history, recalibrations(definition.functional, history))
+    own, best, constant = (weight * kl_div(outcome, x).mean() for x in (forecast, [0, 0, 2, 2], 1))
+    assert (found.miscalibration, found.discrimination, found.uncertainty) == pytest.approx(
+        (own - best, constant - best, constant)
+    )

@@ -1,10 +1,13 @@
 from fractions import Fraction
+from itertools import combinations
 
 import numpy as np
 import pytest
 from scipy.special import expit
 
 from tailrank import Definition, TailrankError
+from tailrank.core import work
+from tailrank.core.comparison.curves import WholeCurve, mean_curve
 from tailrank.core.comparison.dominance import Dominance, dominance_tests, sample_dominance
 from tailrank.core.comparison.murphy import murphy_curves, scorers_of
 from tailrank.core.comparison.pairs import compare_pairs
@@ -185,3 +188,37 @@ def test_dominance_is_not_tested_without_evidence():
     assert [test.p_value for test in hypotheses(MEAN, y, a=y[::-1], b=y[::-1])] == [1, 1]
     assert "10 or more" in hypotheses(MEAN, y[:9], a=y[:9], b=-y[:9])[0].reason
     assert "no variance" in hypotheses(MEDIAN, 0 * y, a=0 * y + 2, b=0 * y + 1)[0].reason
+
+
+@pytest.mark.parametrize("honest", [1, 3])
+@pytest.mark.parametrize(("centre", "unit"), [(0, 100), (0, 1e50), (1000, 0.001)])
+def test_a_forecaster_in_the_wrong_unit_leaves_the_range_as_it_was(honest, centre, unit):
+    random = np.random.default_rng(0)
+    outcome = centre + random.normal(size=100)
+    field = {str(index): centre - 3 - random.random(100) for index in range(honest)}
+    (component,) = murphy_curves(scorers(MEDIAN, outcome, **field, wrong=unit * field["0"]), MEDIAN.components)
+    assert (component.thresholds[0], component.thresholds[-1]) == (np.min([*field.values()]), outcome.max())
+    assert component.beyond_range == ["wrong"]
+
+
+@pytest.mark.parametrize("definition", [MEAN, MEDIAN, VAR_ES, RVAR], ids=lambda each: each.functional.type)
+def test_whole_curves_compare_as_their_limits_at_every_break_do(definition):
+    random = np.random.default_rng(0)
+    for _ in range(40):
+        outcome, width = random.integers(-4, 5, 3), len(definition.components)
+        pair = scorers(definition, outcome, **{name: random.integers(-5, 6, (3, width)) for name in "ab"})
+        a, b = (scorer(width - 1) for scorer in pair.values())
+        for own, other in ((a, b), (b, a)):
+            breaks = np.unique(own.breaks())
+            gaps = [mean_curve(own, breaks, side).minus(mean_curve(other, breaks, side)) for side in ("left", "right")]
+            assert WholeCurve.of(own).passes(WholeCurve.of(other)) == (np.max(gaps) > 0, np.min(gaps) < 0)
+
+
+def test_dominance_among_many_close_forecasters_costs_a_small_share_of_the_budget():
+    # 20 of them have a 26th of the pairs of 100, which are to fit the default budget of 3e9.
+    random = np.random.default_rng(0)
+    outcome, error = random.normal(size=(2, 2500))
+    field = {f"{index:02}": outcome + error * (1 + index * 1e-6) for index in range(20)}
+    with work.metered(work.Meter(3e9 / 100, "")):
+        found = dominance(MEAN, outcome, **field)
+    assert found == [Dominance(better, worse) for better, worse in combinations(field, 2)]

@@ -162,4 +162,4 @@ def test_a_very_large_field_is_ranked_without_a_confidence_set():
 
 def test_too_many_forecasters_for_the_budget_are_refused():
     with work.metered(work.Meter(1e6, "")), pytest.raises(TailrankError, match="pairs of forecasters"):
-        rank({str(index): NOISE[0] + index for index in range(40)}, "pairwise")
+        rank({str(index): [None] * index + [*NOISE[0, index:]] for index in range(100)}, "pairwise")

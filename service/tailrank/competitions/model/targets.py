@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from tailrank.core.arrays import Ints
+from tailrank.core.arrays import Ints, Mask
 
 SeriesNames = Mapping[int, str]
 """Series' names by id."""
@@ -17,3 +17,6 @@ class Targets:
     series: Ints
     horizons: Ints
     names: SeriesNames
+
+    def take(self, rows: Ints | Mask) -> "Targets":
+        return Targets(self.times[rows], self.series[rows], self.horizons[rows], self.names)

@@ -8,6 +8,7 @@ from tailrank.ingest.reader import LARGEST_HORIZON
 from tailrank.ingest.validation import StrictModel
 
 Horizon = Annotated[int, Field(ge=-LARGEST_HORIZON, le=LARGEST_HORIZON)]
+Overlap = Annotated[int, Field(ge=1, le=LARGEST_HORIZON)]
 Unit = Annotated[float, Field(ge=1e-30, le=1e30)]
 
 
@@ -44,5 +45,14 @@ class Terms(StrictModel):
     """How the leaderboard treats gaps."""
     baseline: str | None = None
     min_coverage: float = Field(0.5, ge=0, le=1)
+    disqualified: Annotated[list[str], Field(max_length=10_000)] | None = None
+    """Forecasters left out of every ranking, and of what counts as an eligible target."""
+    overlap: Overlap | Annotated[dict[str, Overlap], Field(max_length=10_000)] | None = None
+    """How many successive times share an error: one number, or one per horizon. By default, the horizon."""
     public: bool = False
     """Whether results can be read without a key."""
+
+    def overlap_at(self, horizon: int) -> int:
+        """How many successive times share an error at this horizon."""
+        given = self.overlap.get(str(horizon)) if isinstance(self.overlap, dict) else self.overlap
+        return given or max(horizon, 1)

@@ -13,6 +13,7 @@ from tailrank.core.arrays import Floats
 from tailrank.core.errors import Notice, shown
 from tailrank.core.joins import positions_in, values_at
 from tailrank.paging import split_page
+from tailrank.store import presence
 from tailrank.store import rows as stored
 from tailrank.store.rows import OUTCOME_FIELDS, ForecastRows
 from tailrank.store.session import Session, Span
@@ -100,8 +101,11 @@ class Listing:
     def _owners(self) -> list[tuple[tuple[str, str, int], StreamRow]]:
         with self.view.service.database.reading() as session:
             names, found = self.view.scope.find(session, self.view.competition)
-        chosen = set(self.forecasters)
-        found = [stream for stream in found if not chosen or stream.forecaster in chosen]
+            chosen = set(self.forecasters)
+            found = [stream for stream in found if not chosen or stream.forecaster in chosen]
+            if chosen and self.kind == "outcomes" and self.view.is_past:
+                existing = presence.streams_at(session, [stream.id for stream in found], self.view.revision)
+                found = [stream for stream in found if stream.id in existing]
         if self.kind == "outcomes":
             found = [StreamRow(0, series, "", 0) for series in ({each.series for each in found} if chosen else names)]
         return sorted(((stream.forecaster, names[stream.series], stream.horizon), stream) for stream in found)

@@ -1,5 +1,6 @@
 """A competition as one caller may see it, at one revision and under one selection. Every read starts here."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import cached_property
@@ -22,7 +23,7 @@ from tailrank.core.arrays import Floats
 from tailrank.core.definition import Definition
 from tailrank.core.errors import Notice, TailrankError, shown
 from tailrank.refusals import NotFound
-from tailrank.store import revisions, streams
+from tailrank.store import presence, revisions, streams
 from tailrank.store.session import Session
 
 
@@ -31,7 +32,7 @@ class View:
     """A competition through one caller's `sight`, at one `revision` and within one `scope`.
 
     `terms` are those in force at the revision, and `definition` has the selection's score. `notices` belong in the
-    answer's warnings.
+    answer's warnings. The panel is as if the forecasters `left_out` had sent nothing.
     """
 
     service: Service
@@ -43,11 +44,14 @@ class View:
     terms: Terms
     definition: Definition
     notices: tuple[Notice, ...]
+    left_out: frozenset[str] = frozenset()
 
     @cached_property
     def panel(self) -> Panel:
         panel = self.service.panels.get(self.competition, self.scope, self.revision, self.digest)
         panel = panel.without(self.sight.hidden_forecasts(panel.forecasts, panel.targets, ~np.isnan(panel.outcomes)))
+        if present := self.left_out & panel.forecasts.keys():
+            panel = panel.without(dict.fromkeys(present, np.ones(len(panel.times), dtype=bool)))
         if self.definition == panel.definition:
             return panel
         # After hiding, so that no refusal quotes a secret value.
@@ -59,9 +63,21 @@ class View:
 
     @cached_property
     def forecasters(self) -> list[str]:
-        """Everyone who has ever submitted to the competition, whatever the selection."""
+        """Everyone who had submitted by this revision, whatever the selection."""
         with self.service.database.reading() as session:
+            if self.is_past:
+                return presence.forecasters_at(session, self.competition.number, self.revision)
             return streams.forecasters(session, self.competition.number)
+
+    @property
+    def is_past(self) -> bool:
+        """Whether there are later revisions, on which no answer may depend."""
+        return self.revision < self.competition.revision
+
+    def qualified(self, *asked_for: str | None) -> "View":
+        """The view without the disqualified forecasters, unless they were asked for by name."""
+        left_out = frozenset(self.terms.disqualified or ()).difference(asked_for)
+        return self if left_out == self.left_out else replace(self, left_out=left_out)
 
     def rescoped(self, **changes: Any) -> "View":
         """The view with these fields of its scope changed."""
@@ -101,7 +117,7 @@ def open_view(service: Service, competition: Competition, caller: Caller, select
     with service.database.reading() as session:
         revision = selection.revision(session, competition)
         digest, terms = _state_at(session, competition, revision)
-        known = streams.find_series(session, competition.number, scope.series) if scope.series else {}
+        known = known_series(session, competition, revision, scope.series) if scope.series else set()
     notices = []
     if unknown := [name for name in scope.series if name not in known]:
         notices.append(Notice("unknown_series", f"There is no data for series {', '.join(map(shown, unknown[:10]))}."))
@@ -109,6 +125,17 @@ def open_view(service: Service, competition: Competition, caller: Caller, select
         notices.append(Notice("unknown_horizon", f"Horizon {scope.horizon} is not among the competition's."))
     sight = Sight(caller, competition, datetime.now(UTC))
     return View(service, competition, sight, scope, revision, digest, terms, definition, tuple(notices))
+
+
+def known_series(
+    session: Session, competition: Competition, revision: int, names: Sequence[str] | None = None
+) -> set[str]:
+    """The series that had been written to by a revision: all, or those among `names`."""
+    ids = streams.find_series(session, competition.number, names)
+    if revision == competition.revision:
+        return set(ids)
+    existing = presence.series_at(session, list(ids.values()), revision)
+    return {name for name, number in ids.items() if number in existing}
 
 
 def _state_at(session: Session, competition: Competition, revision: int) -> tuple[str, Terms]:

@@ -117,8 +117,19 @@ def _checked(terms: Terms, competition_id: str, time_type: TimeType, limits: Lim
         require_name(terms.baseline, "baseline", limits, pointer="#/baseline")
     elif terms.missing == "baseline":
         raise _invalid("missing: baseline needs 'baseline', the forecaster whose scores fill the gaps.", "baseline")
+    _check_ranking(terms, limits)
     _check_deadlines(terms, time_type, limits)
     return terms.model_copy(update={"title": terms.title or competition_id})
+
+
+def _check_ranking(terms: Terms, limits: Limits) -> None:
+    for position, name in enumerate(terms.disqualified or []):
+        require_name(name, "forecaster", limits, pointer=pointer_to("disqualified", position))
+        if name == terms.baseline:
+            raise _invalid(f"{shown(name)} is the baseline. Name another, to disqualify it.", "disqualified", position)
+    if isinstance(terms.overlap, dict) and (unknown := terms.overlap.keys() - set(map(str, terms.horizons))):
+        horizon = min(unknown)
+        raise _invalid(f"'overlap' names horizon {shown(horizon)}, which is not among 'horizons'.", "overlap", horizon)
 
 
 def _check_deadlines(terms: Terms, time_type: TimeType, limits: Limits) -> None:

@@ -10,6 +10,7 @@ from tailrank.competitions.model.competition import Competition
 from tailrank.competitions.model.history import Counts
 from tailrank.competitions.writing import batches, ledger
 from tailrank.competitions.writing.batches import Batch
+from tailrank.competitions.writing.doubts import outlying_outcomes
 from tailrank.competitions.writing.ledger import Change
 from tailrank.competitions.writing.receipts import Receipt, Write, conclude
 from tailrank.core.arrays import Floats, Ints, Mask
@@ -59,6 +60,7 @@ def record_outcomes(session: Session, write: Write, batch: Batch) -> Receipt:
     )
     change = Change("outcomes", counts, Span.of(times), ledger.outcome_content(names, series, times, values))
     notices = [*batch.notices, *doubts, *batches.unit_advice(competition, list(ids)), *notices]
+    notices += outlying_outcomes(competition, batch, rows)
     return conclude(session, competition, write, change, notices, batch.faults)
 
 

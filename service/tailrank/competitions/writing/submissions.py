@@ -8,6 +8,7 @@ from tailrank.competitions.model.history import Counts
 from tailrank.competitions.model.targets import Targets
 from tailrank.competitions.writing import batches, ledger
 from tailrank.competitions.writing.batches import Batch
+from tailrank.competitions.writing.doubts import unmatched_forecasts
 from tailrank.competitions.writing.lateness import closed_targets
 from tailrank.competitions.writing.ledger import Change
 from tailrank.competitions.writing.receipts import Receipt, Write, conclude
@@ -63,6 +64,11 @@ def submit(session: Session, write: Write, forecaster: str, batch: Batch) -> Rec
     content = ledger.forecast_content(labels, stream_ids, times, values, late, np.zeros_like(times))
     change = Change("submission", counts, Span.of(times), content, forecaster)
     notices += [*doubts, *batches.unit_advice(competition, names), *aligned.advice()]
+    if pending:
+        waiting = rows[np.isnan(outcomes)]
+        by_id = {number: name for name, number in ids.items()}
+        targets = Targets(batch.times[waiting], series[waiting], batch.horizons[waiting], by_id)
+        notices += unmatched_forecasts(session, competition, targets)
     if counts.late:
         notices.append(Notice("late", f"{counts.late} forecast(s) came after their target closed, and are flagged."))
     return conclude(session, competition, write, change, notices, batch.faults)

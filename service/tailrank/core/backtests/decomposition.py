@@ -72,7 +72,7 @@ def decompose(score: Score, history: History, fits: dict[str, Recalibration]) ->
     recalibrated = np.column_stack([fit.fitted[fit.pool] for fit in fits.values()])
     constant = np.broadcast_to([fit.constant for fit in fits.values()], recalibrated.shape)
     own = float(score(history.forecast, history.outcome).mean())
-    best, uncertainty = (_mean_score(score, forecast, history.outcome) for forecast in (recalibrated, constant))
+    best, uncertainty = (_mean_score(score, fitted, history) for fitted in (recalibrated, constant))
     if best is None or uncertainty is None:
         reason = (
             f"A recalibrated forecast lies outside the domain of the {score.type} score ({score.domain}). "
@@ -87,7 +87,10 @@ def decompose(score: Score, history: History, fits: dict[str, Recalibration]) ->
     )
 
 
-def _mean_score(score: Score, forecast: Floats, outcome: Floats) -> float | None:
-    if any(rule.rows.any() for rule in score.forecast_rules(forecast)):
+def _mean_score(score: Score, fitted: Floats, history: History) -> float | None:
+    """The mean score of fitted forecasts; None if one is outside the score's domain and has no limit there."""
+    # A divergence tends to 0 as a forecast nears its outcome, at the edge of its domain too, as in a block of zeros.
+    exact = (fitted == history.outcome[:, None]) & score.non_negative
+    if any(rule.rows.any() for rule in score.forecast_rules(np.where(exact, history.forecast, fitted))):
         return None
-    return float(score(forecast, outcome).mean())
+    return float(score(fitted, history.outcome).mean())

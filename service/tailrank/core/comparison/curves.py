@@ -27,6 +27,51 @@ class Curve:
         return difference
 
 
+@dataclass(frozen=True)
+class WholeCurve:
+    """A Murphy curve at every threshold: its limits from either side of the rising `breaks`, and linear between."""
+
+    breaks: Floats
+    left: Curve
+    right: Curve
+
+    @classmethod
+    def of(cls, scores: Elementary) -> "WholeCurve":
+        breaks = np.unique(scores.breaks())
+        return cls(breaks, mean_curve(scores, breaks, "left"), mean_curve(scores, breaks, "right"))
+
+    def passes(self, other: "WholeCurve") -> tuple[bool, bool]:
+        """Whether this curve is higher than the other at one of its own breaks, and whether it is lower at one."""
+        higher = lower = False
+        for own, theirs in zip((self.left, self.right), other._limits(self.breaks), strict=True):
+            difference, noise = own.values - theirs.values, own.noise + theirs.noise
+            higher, lower = higher or bool((difference > noise).any()), lower or bool((difference < -noise).any())
+        return higher, lower
+
+    def _limits(self, thresholds: Floats) -> tuple[Curve, Curve]:
+        """The limits from the left and from the right of rising thresholds."""
+        first, stop = np.searchsorted(thresholds, self.breaks[[0, -1]], "right")
+        inner = thresholds[first:stop]
+        after = np.searchsorted(self.breaks, inner)
+        before = after - 1
+        low, high = self.breaks[before], self.breaks[after]
+        # Each weight from its own distance, so that a far break costs no digits.
+        of_before, of_after = (high - inner) / (high - low), (inner - low) / (high - low)
+        on_break = np.flatnonzero(inner == high)
+
+        def limits(left: Floats, right: Floats) -> tuple[Floats, Floats]:
+            between = right[before] * of_before + left[after] * of_after
+            from_left = np.concatenate([np.full(first, left[0]), between, np.full(len(thresholds) - stop, right[-1])])
+            from_right = from_left.copy()
+            from_right[first + on_break] = right[after[on_break]]
+            if first and thresholds[first - 1] == self.breaks[0]:
+                from_right[first - 1] = right[0]
+            return from_left, from_right
+
+        values, noise = limits(self.left.values, self.right.values), limits(self.left.noise, self.right.noise)
+        return Curve(values[0], noise[0]), Curve(values[1], noise[1])
+
+
 def mean_curve(scores: Elementary, thresholds: Floats, limit: Limit | None = None) -> Curve:
     """The Murphy curve at rising thresholds, or its limit from one side of each."""
     sums = _sums(scores, thresholds, limit, np.zeros(1, dtype=np.int64), 1)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from tailrank.core import work
 from tailrank.core.arrays import Floats, Mask
 from tailrank.core.comparison import bootstrap
 from tailrank.core.comparison.cautions import Cautions
-from tailrank.core.comparison.curves import curves_by_time, mean_curve
+from tailrank.core.comparison.curves import WholeCurve, curves_by_time, mean_curve
 from tailrank.core.comparison.diebold_mariano import IDENTICAL, ONE_TIME, critical_value, default_lags, standard_error
 from tailrank.core.comparison.elementary import Elementary
 from tailrank.core.comparison.scoreboard import ROUNDING, Rounds
@@ -20,6 +20,7 @@ from tailrank.core.errors import Notice
 Scorer = Callable[[int], Elementary]
 
 CURVE_PASSES = 20
+_PASSES_PER_PAIR = 6
 _SCREEN_POINTS = 256
 _TEST_POINTS = 50
 _CELLS_AT_ONCE = 1 << 21
@@ -78,19 +79,31 @@ def sample_dominance(scorers: dict[str, Scorer], components: int, n: int) -> lis
         lowest = np.array([curve.values - curve.noise for curve in curves])
         for column, curve in enumerate(curves):
             higher[:, column] |= np.any(lowest > curve.values + curve.noise, axis=1)
-    open_pairs = [(i, j) for i, j in combinations(range(len(names)), 2) if not (higher[i, j] and higher[j, i])]
-    work.charge(len(open_pairs) * components * (n * 12 * CURVE_PASSES + 50_000), f"{len(open_pairs):,} close pairs")
-    found = []
-    for done, (i, j) in enumerate(open_pairs):
-        work.progress(done, len(open_pairs))
-        for difference in _differences_at_breaks(scorers[names[i]], scorers[names[j]], components):
-            higher[i, j] |= difference.max() > 0
-            higher[j, i] |= difference.min() < 0
-            if higher[i, j] and higher[j, i]:
-                break
-        if higher[i, j] != higher[j, i]:
-            found.append(Dominance(names[j], names[i]) if higher[i, j] else Dominance(names[i], names[j]))
-    return found
+    for index in range(components):
+        _compare_whole_curves(list(scorers.values()), index, n, higher)
+    return [
+        Dominance(names[j], names[i]) if higher[i, j] else Dominance(names[i], names[j])
+        for i, j in np.argwhere(np.triu(higher != higher.T)).tolist()
+    ]
+
+
+def _compare_whole_curves(scorers: list[Scorer], index: int, n: int, higher: Mask) -> None:
+    """Mark in `higher` whose curve of one component is anywhere above whose, for the pairs not yet seen to cross."""
+
+    @lru_cache(maxsize=max(2, _CELLS_AT_ONCE // (2 * n)))
+    def curve(forecaster: int) -> WholeCurve:
+        work.charge(n * 4 * CURVE_PASSES + 20_000, f"{len(scorers):,} forecasters with close curves")
+        return WholeCurve.of(scorers[forecaster](index))
+
+    pairs = np.argwhere(np.triu(~(higher & higher.T), 1)).tolist()
+    for done, (i, j) in enumerate(pairs):
+        work.progress(done, len(pairs))
+        for own, other in ((i, j), (j, i)):
+            if not (higher[i, j] and higher[j, i]):
+                work.charge(n * _PASSES_PER_PAIR + 4000, f"{len(pairs):,} close pairs")
+                above, below = curve(own).passes(curve(other))
+                higher[own, other] |= above
+                higher[other, own] |= below
 
 
 def difference_band(a: Elementary, b: Elementary, thresholds: Floats, rounds: Rounds) -> tuple[Floats, Floats]:
@@ -166,14 +179,6 @@ def _verdict(
         component=component,
         threshold=threshold,
     )
-
-
-def _differences_at_breaks(a: Scorer, b: Scorer, components: int) -> Iterator[Floats]:
-    for index in range(components):
-        first, second = a(index), b(index)
-        breaks = np.union1d(first.breaks(), second.x)
-        yield mean_curve(first, breaks, "left").minus(mean_curve(second, breaks, "left"))
-        yield mean_curve(first, breaks, "right").minus(mean_curve(second, breaks, "right"))
 
 
 def _differences_by_time(a: Elementary, b: Elementary, thresholds: Floats, rounds: Rounds) -> Iterator[Floats]:

@@ -1,14 +1,20 @@
 """Who gets a rank, and on which scores, when forecasts are missing."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from tailrank.core import work
+from tailrank.core.arrays import Ints
 from tailrank.core.comparison.scoreboard import ROUNDING, Scoreboard, Scored
 from tailrank.core.errors import Notice, TailrankError, shown
 
 Missing = Literal["common", "baseline", "pairwise"]
+
+_SPANS_TRIED = 50
 
 
 @dataclass(frozen=True)
@@ -79,6 +85,13 @@ def contenders(board: Scoreboard, missing: Missing, baseline: str | None, min_co
                 "a score. To count the rest, use missing=pairwise, or missing=baseline with a complete baseline."
             )
             warnings.append(Notice("targets_left_out", detail))
+        if 2 * n_targets < n_eligible:
+            detail = (
+                f"Only {n_targets:,} of {n_eligible:,} targets are common to the forecasters with enough coverage, so "
+                "most forecasts don't count, and the order could be quite different on the rest. Use "
+                "missing=pairwise, or raise min_coverage."
+            )
+            warnings.append(Notice("few_common_targets", detail))
     return Contenders(
         missing=missing,
         baseline=baseline if missing == "baseline" else None,
@@ -89,6 +102,42 @@ def contenders(board: Scoreboard, missing: Missing, baseline: str | None, min_co
         n_eligible=n_eligible,
         warnings=warnings,
     )
+
+
+def mostly_unranked(
+    board: Scoreboard, min_coverage: float, show: Callable[[Ints], Sequence[str | int]]
+) -> list[Notice]:
+    """The warning, if `min_coverage` leaves out half of those with scores, or more. `show` writes times."""
+    field = [entrant for entrant in board.entrants.values() if len(entrant)]
+    eligible = np.flatnonzero(board.covered_by_any(field))
+    short = [entrant for entrant in field if _too_little(len(entrant), len(eligible), min_coverage)]
+    if not short or 2 * len(short) < len(field):
+        return []
+    # Each candidate is a first and a last time: those that all of them share, that any has, or that one has.
+    own = board.times[np.array([entrant.targets[[0, -1]] for entrant in short])]
+    firsts, lasts = own.T
+    spans = np.vstack([[firsts.max(), lasts.min()], [firsts.min(), lasts.max()], own[:_SPANS_TRIED]])
+    starts, stops = np.searchsorted(board.times, spans[:, 0]), np.searchsorted(board.times, spans[:, 1], "right")
+
+    def within(targets: Ints) -> Ints:
+        return np.searchsorted(targets, stops) - np.searchsorted(targets, starts)
+
+    needed = np.maximum(min_coverage * within(eligible) * (1 - ROUNDING), 1)
+    gained, ranked = (np.sum([within(each.targets) >= needed for each in some], axis=0) for some in (short, field))
+    best = np.lexsort((within(eligible), ranked, gained))[-1]
+    least = math.floor(1000 * min(map(len, short)) / len(eligible)) / 1000
+    first, last = show(spans[best if gained[best] else 1])
+    remedy = (
+        f"With from={first} and to={last}, {gained[best]:,} of them would cover enough."
+        if gained[best]
+        else f"Their forecasts lie from {first} to {last}, and have too many gaps there too: select fewer series."
+    )
+    detail = (
+        f"{len(short):,} of {len(field):,} forecasters have no rank, as they cover under {min_coverage:g} of the "
+        f"{len(eligible):,} targets that anyone forecast. So the best may be missing from the table. {remedy} "
+        f"Or set min_coverage={least:g}, with missing=pairwise."
+    )
+    return [Notice("mostly_unranked", detail)]
 
 
 def _too_little(scored: int, eligible: int, min_coverage: float) -> str | None:

@@ -1,8 +1,8 @@
 """The order of the contenders: by mean score, worst-case mean score or relative skill."""
 
-import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from fractions import Fraction
 from typing import Literal
 
 import numpy as np
@@ -11,14 +11,14 @@ from tailrank.core import work
 from tailrank.core.arrays import Floats
 from tailrank.core.comparison.missing import Contenders
 from tailrank.core.comparison.scoreboard import ROUNDING, Scoreboard
+from tailrank.core.comparison.skill import LARGEST_LOG, Tournament, scores_on_overlaps
 from tailrank.core.errors import Notice, shown
 from tailrank.core.worst_case import worst_case
 
 SkillType = Literal["ratio", "difference"]
 
 _WORST_CASE_PASSES = 8
-# A ratio whose logarithm is beyond this is not a float.
-_LARGEST_LOG = 700
+_KINGMAKERS_TRIED = 3
 
 
 @dataclass(frozen=True)
@@ -55,44 +55,63 @@ def standings(board: Scoreboard, field: Contenders, *, non_negative: bool, epsil
     passes = _WORST_CASE_PASSES if epsilon else 0
     work.charge(passes * sum(map(len, field.entrants.values())), f"{len(names):,} forecasters")
     scores, degenerate = zip(*(summary(entrant.scores, epsilon) for entrant in field.entrants.values()), strict=True)
-    keys = np.array(scores)
+    means = np.array(scores)
     if field.missing == "pairwise":
-        board.charge_pairs(math.comb(len(names), 2), 2 * passes)
-        against = _on_overlaps(board, field, keys, epsilon)
+        worst = (lambda some: summary(some, epsilon)[0]) if epsilon else None
+        against = scores_on_overlaps(board, list(field.entrants.values()), means, worst)
+        tournament = Tournament.of(against, non_negative)
+        keys = tournament.keys()
+        ranks, skills = _ranks(keys, tournament.sizes()), np.array(keys, dtype=float)
+        ratios = np.exp(skills) if tournament.in_logs else None
         warnings += _overlap_warnings(names, against)
-        ratios = _pairwise_ratios(against) if non_negative else None
-        skills = keys = np.nanmean(against - against.T, axis=1) if ratios is None else ratios
-        sizes = np.nanmean(np.abs(against), axis=1) if ratios is None else ratios
+        warnings += _fragile_leader(names, against, tournament, ranks, non_negative)
     else:
-        ratios = _common_ratios(keys) if non_negative else None
-        skills, sizes = keys - keys.mean() if ratios is None else ratios, np.abs(keys)
+        filled = field.missing == "baseline" and not epsilon
+        ranks = _ranks_with_gaps_filled(board, field) if filled else _ranks(scores, np.abs(means))
+        ratios, skills = _common_ratios(means) if non_negative else None, means - means.mean()
     if non_negative and ratios is None:
         detail = "A total score is zero or too near it to divide by, so relative_skill is a mean difference."
         warnings.append(Notice("skill_as_difference", detail))
     places = [
         Standing(rank, name, score, at_largest, skill)
         for rank, name, score, at_largest, skill in zip(
-            _ranks(keys, sizes), names, scores, degenerate, skills.tolist(), strict=True
+            ranks, names, scores, degenerate, (skills if ratios is None else ratios).tolist(), strict=True
         )
     ]
     places.sort(key=lambda place: (place.rank, place.forecaster))
     return Standings(places, "difference" if ratios is None else "ratio", warnings)
 
 
-def _on_overlaps(board: Scoreboard, field: Contenders, own: Floats, epsilon: float) -> Floats:
-    """The table of scores on overlaps: row i, column j is i's on the targets shared with j, or NaN.
+def _ranks_with_gaps_filled(board: Scoreboard, field: Contenders) -> list[int]:
+    """Ranks by total score. The baseline's part is added exactly, lest a huge one swallow an entrant's own."""
+    keys, sizes = [], []
+    for name, entrant in field.entrants.items():
+        sent = board.covered_by_any([board.entrants[name]])[entrant.targets]
+        own = float(entrant.scores[sent].sum())
+        keys.append(Fraction(own) + Fraction(float(entrant.scores[~sent].sum())))
+        sizes.append(abs(own) * len(sent) / max(sent.sum(), 1))
+    return _ranks(keys, np.array(sizes))
 
-    `own` are the entrants' scores on all of their targets.
-    """
-    entrants = list(field.entrants.values())
-    against = np.repeat(own[:, None], len(own), axis=1)
-    for i, j in combinations(range(len(entrants)), 2):
-        first, second = board.on_common_targets([entrants[i], entrants[j]])
-        for row, column, overlap in ((i, j, first), (j, i, second)):
-            if len(overlap) < len(entrants[row]):
-                against[row, column] = summary(overlap.scores, epsilon)[0] if len(overlap) else np.nan
-        work.progress(i, len(entrants))
-    return against
+
+def _fragile_leader(
+    names: list[str], against: Floats, tournament: Tournament, ranks: list[int], non_negative: bool
+) -> list[Notice]:
+    """The warning, if someone else would lead with one other entrant left out."""
+    leader = ranks.index(1)
+    for third in tournament.kingmakers(leader)[:_KINGMAKERS_TRIED].tolist():
+        rest = [index for index in range(len(names)) if index != third]
+        smaller = Tournament.of(against[np.ix_(rest, rest)], non_negative)
+        again = _ranks(smaller.keys(), smaller.sizes())
+        if again[rest.index(leader)] > 1:
+            first, other, heir = (shown(names[index]) for index in (leader, third, rest[again.index(1)]))
+            detail = (
+                f"Without {other}, {heir} would lead instead of {first}. Under missing=pairwise each is compared with "
+                f"{other} on the targets that they share, so a third forecaster decides the lead. If its forecasts "
+                f"are faulty, add {other} to the competition's disqualified; else read the lead as undecided, or "
+                "use missing=common."
+            )
+            return [Notice("fragile_leader", detail)]
+    return []
 
 
 def _overlap_warnings(names: list[str], against: Floats) -> list[Notice]:
@@ -107,33 +126,21 @@ def _overlap_warnings(names: list[str], against: Floats) -> list[Notice]:
     return [Notice("no_overlap", detail)]
 
 
-def _pairwise_ratios(against: Floats) -> Floats | None:
-    """Each entrant's geometric mean of its score ratios to all; None if one of them has no finite value."""
-    differ = np.abs(against - against.T) > 0
-    if np.any(against[differ] <= 0):
-        return None
-    logs = np.log(against, out=against * 0, where=differ)
-    return _from_logs(np.nanmean(logs - logs.T, axis=1))
-
-
 def _common_ratios(scores: Floats) -> Floats | None:
-    """The same geometric means where all overlaps are equal, without a table of pairs."""
+    """Each score over the geometric mean of all; None if one of these ratios has no finite value."""
     if scores.min() <= 0:
         return None if scores.any() else np.ones(len(scores))
-    return _from_logs(np.log(scores) - np.log(scores).mean())
+    logs = np.log(scores) - np.log(scores).mean()
+    return np.exp(logs) if np.abs(logs).max() < LARGEST_LOG else None
 
 
-def _from_logs(mean_logs: Floats) -> Floats | None:
-    return np.exp(mean_logs) if np.abs(mean_logs).max() < _LARGEST_LOG else None
-
-
-def _ranks(keys: Floats, sizes: Floats) -> list[int]:
+def _ranks(keys: Sequence[float] | Sequence[Fraction], sizes: Floats) -> list[int]:
     """The rank of each key, as in 1, 1, 3: keys that differ by rounding alone share one."""
     ranks = [0] * len(keys)
-    order = np.argsort(keys, kind="stable").tolist()
+    order = sorted(range(len(keys)), key=keys.__getitem__)
     head, rank = order[0], 1
     for position, index in enumerate(order, start=1):
-        if keys[index] - keys[head] > ROUNDING * min(sizes[index], sizes[head]):
+        if float(keys[index] - keys[head]) > ROUNDING * min(sizes[index], sizes[head]):
             head, rank = index, position
         ranks[index] = rank
     return ranks

@@ -29,8 +29,8 @@ def power_difference(x: Floats, y: Floats, degree: float) -> Floats:
 
 
 def patton(x: Floats, y: Floats, degree: float) -> Floats:
-    """The Bregman divergence of t^b/(b(b - 1)), for x > 0 and y > 0 (y >= 0 if b > 0)."""
-    log = log_ratio(np.where(y > 0, y, x), x)
+    """The Bregman divergence of t^b/(b(b - 1)), for x > 0 and y > 0. If b > 0, y may be 0, and then x too."""
+    log = log_ratio(np.where(y > 0, y, 1), np.where(y > 0, x, 1))
 
     def growth(rate: float) -> Floats:
         return np.asarray(log * special.exprel(rate * log))

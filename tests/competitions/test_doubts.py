@@ -1,7 +1,10 @@
 """Warnings about rows that are stored, but probably not what was meant."""
 
-from tests.support.api import codes, ok
-from tests.support.fields import MEAN
+import numpy as np
+from scipy.signal import lfilter
+
+from tests.support.api import VAR, codes, ok
+from tests.support.fields import MEAN, filled
 
 SATURDAYS = [f"2021-10-{day:02}" for day in (2, 9, 16, 23, 30)]
 
@@ -67,3 +70,15 @@ def test_a_code_for_missing_among_outcomes_is_stored_with_a_warning(stateless):
         assert found.startswith("In row 12, the outcome of 'default' at 12 is -99999")
         assert "minimum and maximum" in found
     assert contest.read("outcomes")["items"][12]["outcome"] == -99999
+
+
+def test_a_var_in_percent_or_from_its_own_day_is_doubted_in_the_diagnostics_and_on_the_pages(stateless):
+    returns = np.random.default_rng(0).normal(0, 0.01, 301)
+    var = -2.33 * np.sqrt(lfilter([0.06], [1, -0.94], returns**2))
+    field = {"percent": 100 * var[50:-1], "early": var[51:], "twice": 2 * var[50:-1]}
+    contest = filled(stateless, {**VAR, "functional": {"type": "var", "level": 0.01}}, returns[51:], field)
+    for name, expected in (("percent", ["forecast_scale"]), ("early", ["look_ahead"]), ("twice", [])):
+        answer = contest.read("diagnostics", forecaster=name)
+        assert codes(answer) == codes(answer["results"][0]) == expected
+    report = contest.get("report").text
+    assert (report.count("wrong unit?"), report.count("saw its outcomes?")) == (1, 1)

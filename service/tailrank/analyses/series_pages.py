@@ -84,7 +84,8 @@ def each_history(page_type: type[Page], view: View, query: SeriesQuery, judge: C
     def judge_stream(stream: Stream) -> Any:
         scored = stream.forecasts.take(~np.isnan(panel.outcomes[stream.forecasts.targets]))
         times = clock(view.competition.time_type, panel.times[scored.targets])
-        history = History(scored.values, panel.outcomes[scored.targets], stream.horizon, times, nulls)
+        overlap = view.terms.overlap_at(stream.horizon)
+        history = History(scored.values, panel.outcomes[scored.targets], stream.horizon, times, nulls, overlap)
         return judge(history, stream.series)
 
     return each_stream(page_type, view, query, judge_stream)

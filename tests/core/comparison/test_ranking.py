@@ -163,3 +163,11 @@ def test_a_very_large_field_is_ranked_without_a_confidence_set():
 def test_too_many_forecasters_for_the_budget_are_refused():
     with work.metered(work.Meter(1e6, "")), pytest.raises(TailrankError, match="pairs of forecasters"):
         rank({str(index): [None] * index + [*NOISE[0, index:]] for index in range(100)}, "pairwise")
+
+
+@pytest.mark.parametrize("missing", ["pairwise", "common"])
+def test_with_too_few_common_times_nobody_is_in_the_confidence_set_or_out_of_it(missing):
+    scores = {"early": [*NOISE[0, :22], *[None] * 18], "late": [*[None] * 18, *NOISE[1, :22]], "all": NOISE[2, :40]}
+    for entry in rank(scores, missing)[0].values():
+        assert (entry.mcs_p_value, entry.in_confidence_set, entry.rank_interval) == (None, None, None)
+        assert "has 4" in entry.reason

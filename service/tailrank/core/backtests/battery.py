@@ -47,7 +47,7 @@ class Check:
         if enough:
             return self.test(history) if overlap == 1 else _bonferroni(list(map(self.test, history.interleaved())))
         evidence = self.test(history)
-        need = f"Forecasts {overlap} steps ahead overlap, so a test needs" if overlap > 1 else "A test needs"
+        need = f"Errors overlap for {overlap} steps, so a test needs" if overlap > 1 else "A test needs"
         reason = f"{need} {LEAST_DAYS * overlap:,} days, and the series has {n:,}."
         return evidence if evidence.p_value is None else evidence.withheld(reason)
 

@@ -11,6 +11,7 @@ from tailrank.core.backtests.explanations import expected_exceptions
 from tailrank.core.backtests.history import DEFAULT_POINTS, POINT_COST, History
 from tailrank.core.backtests.identification import RunningCalibration, running_calibration
 from tailrank.core.backtests.pit import PitChart, pit_chart
+from tailrank.core.backtests.plausibility import doubts
 from tailrank.core.backtests.verdict import Verdict, judge
 from tailrank.core.components import Quantile, Threshold
 from tailrank.core.definition import Definition
@@ -115,7 +116,11 @@ def _tested(definition: Definition, history: History, series: str, checks: list[
         expected_exceptions=only.expected_exceptions if only else None,
         tests=tests[None],
         components=counted,
-        warnings=_overlap_advice(history) + _tie_advice(thresholds, history),
+        warnings=[
+            *doubts(definition.functional, history),
+            *_overlap_advice(history),
+            *_tie_advice(thresholds, history),
+        ],
     )
 
 
@@ -123,7 +128,7 @@ def _overlap_advice(history: History) -> list[Notice]:
     if history.overlap == 1:
         return []
     detail = (
-        f"Forecasts {history.overlap} steps ahead overlap, so each test runs on {history.overlap} interleaved "
+        f"Errors overlap for {history.overlap} steps, so each test runs on {history.overlap} interleaved "
         f"sub-series. Its statistic is that of the worst, and its p-value is multiplied by {history.overlap}."
     )
     return [Notice("overlapping_horizons", detail)]

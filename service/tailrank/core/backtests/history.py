@@ -30,13 +30,17 @@ def spread_rows(n: int, points: int) -> Ints:
 
 @dataclass(frozen=True)
 class History:
-    """One series at one horizon: forecasts and outcomes in time order, on the forecast's own axis."""
+    """One series at one horizon: forecasts and outcomes in time order, on the forecast's own axis.
+
+    `stated_overlap` takes the horizon's place in the tests.
+    """
 
     forecast: Floats
     outcome: Floats
     horizon: int = 1
     clock: Clock = row_numbers
     nulls: Nulls = field(default_factory=Nulls)
+    stated_overlap: int | None = None
 
     def __len__(self) -> int:
         return len(self.outcome)
@@ -44,7 +48,7 @@ class History:
     @property
     def overlap(self) -> int:
         """The distance in rows from which forecasts share no unknown outcome."""
-        return max(self.horizon, 1)
+        return self.stated_overlap or max(self.horizon, 1)
 
     def exceptions(self, threshold: Threshold) -> Mask:
         return threshold.exceptions(self.forecast, self.outcome)
@@ -56,6 +60,6 @@ class History:
         """Sub-series within which forecasts don't overlap."""
         step = self.overlap
         return [
-            replace(self, forecast=self.forecast[first::step], outcome=self.outcome[first::step], horizon=1)
+            replace(self, forecast=self.forecast[first::step], outcome=self.outcome[first::step], stated_overlap=1)
             for first in range(step)
         ]

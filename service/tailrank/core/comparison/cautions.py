@@ -63,7 +63,7 @@ class Cautions:
             )
         if horizon > 1 and n < TIMES_PER_OVERLAPPING_STEP * horizon:
             self.details["overlapping_horizons"] = (
-                f"Forecasts {horizon:,} steps ahead overlap, so {n:,} times hold as little as {max(n // horizon, 1):,} "
+                f"Errors overlap for {horizon:,} steps, so {n:,} times hold as little as {max(n // horizon, 1):,} "
                 "independent ones. Equally good forecasters are then told apart more often than the p-values say. "
                 f"Ask for p below {CLEAR_P_VALUE}, or gather {TIMES_PER_OVERLAPPING_STEP * horizon:,} times."
             )

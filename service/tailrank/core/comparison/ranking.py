@@ -219,9 +219,11 @@ def _add_confidence_set(
     units = board.units(entrants[0].targets)
     found.reason = _obstacle(units, block)
     if found.reason is not None:
-        # The leader and its copies are in the set whatever a test would say.
-        if len(units) > 1:
-            found.p_values = {name: 1.0 for name in names if found.gaps[name].note}
+        # Nobody is "in" a set that was not computed, but for a lone entrant or leaders that no test could tell apart.
+        # Under pairwise, even those may not be the best on the common targets.
+        copies = [name for name in names if found.gaps[name].note]
+        if len(units) > 1 and (len(names) == 1 or (len(copies) > 1 and contenders.missing != "pairwise")):
+            found.p_values = dict.fromkeys(copies, 1.0)
         return
     totals = np.column_stack([units.totals(entrant.scores) for entrant in entrants])
     if block is None:

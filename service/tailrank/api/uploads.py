@@ -8,7 +8,7 @@ from tailrank.api.bodies import RequestBody
 from tailrank.competitions.writing.batches import Batch, read_forecasts, read_outcomes
 from tailrank.core.errors import TailrankError, shown
 from tailrank.ingest.files import FileOptions, read_file
-from tailrank.ingest.layout import Layout
+from tailrank.ingest.files.reading import read_json_table
 from tailrank.ingest.names import require_name
 from tailrank.ingest.raw import Coded, RawTable, json_table
 from tailrank.ingest.requests import Table
@@ -36,12 +36,13 @@ class SubmissionRequest(StrictModel):
     forecaster: str | None = None
     """A forecaster's own key may leave it out."""
     forecasts: Table
-    """The functional's components and `time`; `series` and `horizon` where there are several."""
+    """The functional's components and `time`; `series` and `horizon` where there are several. With a `step`, any two of
+    `origin`, `time` and `horizon`."""
 
 
 class OutcomesRequest(StrictModel):
     outcomes: Table
-    """`time` and `outcome`; optionally `series`, `hypothetical` and `risk_theoretical`."""
+    """`time` and `outcome`; optionally `series`, `hypothetical`, `risk_theoretical` and `as_of`."""
 
 
 def forecasts(access: CompetitionAccess, body: RequestBody, options: FileOptions) -> tuple[str, Batch]:
@@ -58,7 +59,8 @@ def outcomes(access: CompetitionAccess, body: RequestBody, options: FileOptions)
     else:
         options.refuse_for_json()
         table = json_table(_labelled(body).parse(OutcomesRequest).outcomes, "outcomes", body.limits)
-    return read_outcomes(access.competition, table, body.limits)
+        table = read_json_table(table, access.competition.layout("outcomes"), options, body.limits)
+    return read_outcomes(access.competition, table, body.limits, options.release)
 
 
 def _forecasts_in_json(access: CompetitionAccess, body: RequestBody, options: FileOptions) -> tuple[str, RawTable]:
@@ -69,7 +71,11 @@ def _forecasts_in_json(access: CompetitionAccess, body: RequestBody, options: Fi
         raise TailrankError("invalid_request", detail, pointer="#/forecaster")
     name = access.caller.acting_as(forecaster if request.forecaster is None else request.forecaster)
     require_name(name, "forecaster", body.limits, pointer="#/forecaster")
-    return name, json_table(request.forecasts, "forecasts", body.limits)
+    table, own = (
+        json_table(request.forecasts, "forecasts", body.limits),
+        options.model_copy(update={"forecaster": name}),
+    )
+    return name, read_json_table(table, access.competition.layout("forecasts"), own, body.limits)
 
 
 def _is_file(body: RequestBody) -> bool:
@@ -107,5 +113,5 @@ def _forecasts_in_file(access: CompetitionAccess, body: RequestBody, options: Fi
 def _read(
     access: CompetitionAccess, body: RequestBody, holds: Literal["forecasts", "outcomes"], options: FileOptions
 ) -> RawTable:
-    layout = Layout(holds, access.competition.definition.functional, access.competition.time_type)
+    layout = access.competition.layout(holds)
     return read_file(body.content, layout, options, body.limits, access.request.headers.get("content-type"))

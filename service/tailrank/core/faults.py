@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tailrank.core.arrays import Mask
+from tailrank.core.arrays import Ints, Mask
 from tailrank.core.domains import Breach
 from tailrank.core.errors import MAX_LISTED_FAULTS, Fault, Notice, TailrankError
 
@@ -16,10 +16,14 @@ WHOLE_ROW = ""
 
 
 class RowFaults:
-    def __init__(self, size: int, locate: Locator = lambda row, field: (None, None)) -> None:
+    """The faults of a table's rows. `numbers` are the rows' places as sent, where some were left out."""
+
+    def __init__(
+        self, size: int, locate: Locator = lambda row, field: (None, None), numbers: Ints | None = None
+    ) -> None:
         self.invalid: Mask = np.zeros(size, dtype=bool)
         self.breaches: list[Breach] = []
-        self._locate = locate
+        self._locate, self._numbers = locate, numbers
 
     def __bool__(self) -> bool:
         return bool(self.breaches)
@@ -39,18 +43,18 @@ class RowFaults:
         valid = ~self.invalid
         self.add(replace(breach, rows=breach.rows & valid) for breach in breaches)
 
-    def rows_of(self, field: str) -> Mask:
-        """The rows with a fault in this field."""
+    def rows_of(self, *fields: str) -> Mask:
+        """The rows with a fault in any of these fields."""
         rows = np.zeros_like(self.invalid)
         for breach in self.breaches:
-            if breach.field in (field, WHOLE_ROW):
+            if breach.field in (*fields, WHOLE_ROW):
                 rows |= breach.rows
         return rows
 
     def place(self, row: int) -> str:
         """A row as its sender knows it."""
         line = self._locate(row, "time")[1]
-        return f"row {row}" if line is None else f"line {line}"
+        return f"row {self._number(row)}" if line is None else f"line {line}"
 
     @property
     def count(self) -> int:
@@ -62,9 +66,9 @@ class RowFaults:
             for breach in self.breaches:
                 if breach.rows[row]:
                     pointer, line = self._locate(row, breach.field)
-                    field, detail = breach.field or None, breach.describe(row)
+                    number, field, detail = self._number(row), breach.field or None, breach.describe(row)
                     faults.append(
-                        Fault(row=row, field=field, pointer=pointer, line=line, code=breach.code, detail=detail)
+                        Fault(row=number, field=field, pointer=pointer, line=line, code=breach.code, detail=detail)
                     )
         return faults[:MAX_LISTED_FAULTS]
 
@@ -81,3 +85,6 @@ class RowFaults:
             error_count=self.count,
             warnings=warnings,
         )
+
+    def _number(self, row: int) -> int:
+        return row if self._numbers is None else int(self._numbers[row])

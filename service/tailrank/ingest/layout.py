@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from tailrank.core.contracts import Functional
+from tailrank.ingest.clock import Clock
 from tailrank.ingest.times import TimeType
 
 
@@ -17,6 +18,14 @@ class Layout:
     holds: Literal["forecasts", "outcomes", "data"]
     functional: Functional
     time_type: TimeType | None = None
+    clock: Clock | None = None
+    """The competition's, where the table is for one."""
+    timezone: str | None = None
+    """The default of the option of that name."""
+    hub_target: str | None = None
+    outcome_per_horizon: bool = False
+    has_step: bool = False
+    """Whether times follow from origins and horizons."""
 
     @property
     def risk_level(self) -> float | None:

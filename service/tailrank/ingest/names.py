@@ -9,6 +9,10 @@ from tailrank.core.errors import Notice, TailrankError, shown
 from tailrank.settings import Limits
 
 _UNSTORABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+_MARK = re.compile(r"[^\w\s]|_")
+_NEEDLESS_GAP = re.compile(r"(?<!\d) | (?!\d)")
+_NEGATIVE = re.compile(r"-\d")
+_PAIRS_SHOWN = 5
 
 
 def check_text(value: str, what: str) -> str:
@@ -29,16 +33,27 @@ def check_name(value: Any, what: str, limits: Limits) -> str:
 
 
 def look_alikes(new: Iterable[str], known: Iterable[str], what: str) -> list[Notice]:
-    """A warning if a new name differs from another only by case, spaces or how its accents are encoded."""
+    """A warning if new names differ from others only by case, spaces, punctuation, width or the encoding of accents."""
     seen = {_folded(name): name for name in known}
-    for name in new:
-        if (other := seen.setdefault(_folded(name), name)) != name:
-            return [Notice("similar_name", f"The new {what} {name!a} looks like {other!a}, but counts as another.")]
-    return []
+    pairs = [(name, other) for name in new if (other := seen.setdefault(_folded(name), name)) != name]
+    if not pairs:
+        return []
+    likes = "; ".join(f"{name!a} looks like {other!a}" for name, other in pairs[:_PAIRS_SHOWN])
+    more = f"; and {len(pairs) - _PAIRS_SHOWN:,} more" if len(pairs) > _PAIRS_SHOWN else ""
+    advice = f"Each counts as another {what}. If they are the same, spell them alike."
+    return [Notice("similar_name", f"The {what} {likes}{more}. {advice}")]
 
 
 def _folded(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    """A name without what typing varies. A minus sign stays, as does a gap between digits: 1.5 is not 15."""
+    plain = unicodedata.normalize("NFKC", name).casefold().strip()
+    bare = _NEEDLESS_GAP.sub("", " ".join(_MARK.sub(_as_gap, plain).split()))
+    return "-" * bool(_NEGATIVE.match(plain)) + bare or plain
+
+
+def _as_gap(mark: re.Match[str]) -> str:
+    kind = unicodedata.category(mark[0])
+    return " " if kind.startswith("P") or kind == "Cf" else mark[0]
 
 
 def require_name(

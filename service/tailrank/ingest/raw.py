@@ -1,15 +1,16 @@
 """A table as it arrived, before its values are checked."""
 
+from collections import ChainMap
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from operator import itemgetter
-from typing import Any, Self, TypeAlias
+from typing import Any, Self, TypeAlias, cast
 from urllib.parse import quote
 
 import numpy as np
 
-from tailrank.core.arrays import Floats, Ints
+from tailrank.core.arrays import Floats, Ints, Mask
 from tailrank.core.domains import Breach
 from tailrank.core.errors import Fault, Notice, TailrankError, shown
 from tailrank.core.faults import Locator
@@ -41,6 +42,11 @@ class Coded:
     def __getitem__(self, row: int) -> Any:
         return self.values[self.codes[row]]
 
+    def take(self, rows: Ints) -> "Coded":
+        """The column at these rows, less the values that none holds: they would count as series or times."""
+        kept, codes = np.unique(self.codes[rows], return_inverse=True)
+        return Coded([self.values[code] for code in kept.tolist()], codes)
+
 
 Column: TypeAlias = list[Any] | Coded | Floats
 """JSON values; or, from a file, coded JSON values, or numbers with NaN for an empty cell (a matrix for lists)."""
@@ -59,6 +65,51 @@ class RawTable:
     pointer: str | None = None
     breaches: Sequence[Breach] = ()
     notices: Sequence[Notice] = ()
+    numbers: Ints | None = None
+    """Each row's place in the table as it was sent, where some have been left out."""
+    shift: str | None = None
+    """The write's parameter: a duration to add to each time."""
+    hub_targets: tuple[str, ...] = ()
+    """The names in its column `target`."""
+    as_of: Ints | None = None
+    """When each outcome was published, in microseconds; `NO_TIME` where a row doesn't say."""
+
+    def where(self, kept: Mask) -> "RawTable":
+        """The table with only these rows. Their faults still name the places where they were sent."""
+        if kept.all():
+            return self
+        rows, locate = np.flatnonzero(kept), self.locate
+        return replace(
+            self,
+            columns=_Taken(self.columns, rows),
+            size=len(rows),
+            locate=lambda row, name: locate(int(rows[row]), name),
+            breaches=[breach_at(breach, rows) for breach in self.breaches],
+            numbers=rows if self.numbers is None else self.numbers[rows],
+            as_of=None if self.as_of is None else self.as_of[rows],
+        )
+
+    def with_column(self, name: str, column: Column) -> "RawTable":
+        # The table's own columns are gathered only when they are asked for.
+        return replace(self, columns=ChainMap({name: column}, cast(dict[str, Column], self.columns)))
+
+
+def breach_at(breach: Breach, rows: Ints) -> Breach:
+    """The breach, for the table that these rows make."""
+    return replace(breach, rows=breach.rows[rows], describe=lambda row: breach.describe(int(rows[row])))
+
+
+def skipped_rows(counts: Mapping[str, int | np.integer]) -> list[Notice]:
+    """A warning that counts the rows left out for each reason, if there are any."""
+    reasons = [f"{count:,} row(s) {reason}" for reason, count in counts.items() if count]
+    return [Notice("skipped_rows", f"Skipped {'; '.join(reasons)}.")] if reasons else []
+
+
+def nothing_left(notices: Sequence[Notice], need: str) -> TailrankError:
+    """The refusal of a table whose every row was skipped."""
+    skipped = [notice for notice in notices if notice.code == "skipped_rows"]
+    detail = " ".join([f"The table has no row with {need}.", *(notice.detail for notice in skipped)])
+    return TailrankError("empty_table", detail, warnings=skipped)
 
 
 def pointer_to(*path: object) -> str:
@@ -111,6 +162,28 @@ def _from_columns(columns: dict[str, Any], field: str, limits: Limits) -> RawTab
             raise TailrankError("invalid_table", detail, pointer=pointer_to(field, name))
     check_size(size, limits, pointer_to(field))
     return RawTable(columns, size, lambda row, name: (pointer_to(field, name, row), None), pointer_to(field))
+
+
+class _Taken(Mapping[str, Column]):
+    """Some rows of a table's columns. Each is taken only when asked for."""
+
+    def __init__(self, columns: Mapping[str, Column], rows: Ints) -> None:
+        self._columns, self._rows = columns, rows
+
+    def __getitem__(self, name: str) -> Column:
+        column = self._columns[name]
+        if isinstance(column, list):
+            return list(map(column.__getitem__, self._rows.tolist()))
+        return column.take(self._rows) if isinstance(column, Coded) else column[self._rows]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._columns
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._columns)
+
+    def __len__(self) -> int:
+        return len(self._columns)
 
 
 class _Rows(Mapping[str, Column]):

@@ -1,6 +1,7 @@
 """Reads a raw table's columns as typed arrays, and collects the faults of its rows."""
 
 from collections.abc import Callable
+from functools import partial
 from itertools import chain, islice
 from typing import Any
 
@@ -21,7 +22,8 @@ from tailrank.settings import Limits
 DEFAULT_SERIES = "default"
 LARGEST_HORIZON = 1_000_000
 _NUMBERS = {float, int}
-_COLUMNS_SHOWN = 12
+_ORIGINS = ("origin", "origin_date", "reference_date", "cutoff")
+_CROSS_VALIDATION = {"time": "ds", "series": "unique_id", "outcome": "y"}
 
 
 class TableReader:
@@ -32,27 +34,45 @@ class TableReader:
 
     def __init__(self, table: RawTable, limits: Limits) -> None:
         self.size = table.size
-        self._table = table
+        self.table = table
         self._limits = limits
         self._read: set[str] = set()
-        self._spelled: dict[str, str] = {}
+        self._notices = list(table.notices)
+        # A file's columns have their own names by now.
+        self._spelled = {} if table.pointer is None else _usual_names(table)
         # The faults outlive the reader, and must not keep the raw values in memory.
         locate, spelled = table.locate, self._spelled
-        self.faults = RowFaults(table.size, lambda row, field: locate(row, spelled.get(field, field)))
+        self.faults = RowFaults(table.size, lambda row, field: locate(row, spelled.get(field, field)), table.numbers)
         self.faults.add(table.breaches)
 
     def has(self, name: str) -> bool:
-        return name in self._table.columns
+        return self._spelled.get(name, name) in self.table.columns
+
+    def given(self, name: str) -> Mask:
+        """The rows that have a value in this column, of whatever kind."""
+        if not self.has(name):
+            return np.zeros(self.size, dtype=bool)
+        if isinstance(cells := self._column(name), np.ndarray):
+            return ~np.isnan(cells)
+        column = self.coded(name)
+        return np.array([value is not None for value in column.values])[column.codes]
+
+    def aside(self) -> "TableReader":
+        """Another reader of the table, to try a column without taking on its faults."""
+        return TableReader(self.table, self._limits)
+
+    def warn(self, code: str, detail: str) -> None:
+        self._notices.append(Notice(code, detail))
 
     def ignore(self, *names: str) -> None:
         """Marks known columns that this request has no use for, and that deserve no warning."""
-        self._read.update(names)
+        self._read.update(self._spelled.get(name, name) for name in names)
 
     def notices(self) -> list[Notice]:
         """The table's warnings. Call it after reading: one names the columns that were left."""
-        notices = list(self._table.notices)
-        if ignored := [name for name in self._table.columns if name not in self._read]:
-            notices.append(Notice("ignored_columns", f"These columns were ignored: {_listed(ignored)}."))
+        notices = list(self._notices)
+        if ignored := [name for name in self.table.columns if name not in self._read]:
+            notices.append(Notice("ignored_columns", f"These columns were ignored: {listed(ignored)}."))
         return notices
 
     def numbers(self, name: str, *, nullable: bool = False) -> Floats:
@@ -77,19 +97,19 @@ class TableReader:
         names = functional.outcome_names
         if not names or isinstance(self._column("outcome"), np.ndarray):
             return self.numbers("outcome")
-        column = self._coded("outcome")
+        column = self.coded("outcome")
         positions = self._parse(column, "outcome", "unknown_category", lambda cell: position_of(cell, names), np.nan)
         return np.array(positions, dtype=float)[column.codes]
 
     def forecasts(self, functional: Functional) -> Floats:
         """The forecasts as a matrix: a column per component, or the samples padded with NaN."""
-        for column in self._table.columns:
+        for column in self.table.columns:
             component = functional.component_named(column)
             if component is not None and self._spelled.setdefault(component, column) != column:
                 detail = f"Columns {shown(self._spelled[component])} and {shown(column)} both stand for {component}."
-                raise TailrankError("duplicate_column", detail, pointer=self._table.pointer)
+                raise TailrankError("duplicate_column", detail, pointer=self.table.pointer)
         if missing := [name for name in functional.names if name not in self._spelled]:
-            raise self._missing(missing)
+            raise self.missing(missing)
         if functional.is_list:
             return self._lists(functional.names[0])
         return np.array([self.numbers(name) for name in functional.names]).T
@@ -97,7 +117,7 @@ class TableReader:
     def series(self) -> Coded:
         if not self.has("series"):
             return Coded.repeated(DEFAULT_SERIES, self.size)
-        column = self._coded("series", DEFAULT_SERIES)
+        column = self.coded("series", DEFAULT_SERIES)
         names = self._parse(column, "series", "invalid_name", lambda name: check_name(name, "series", self._limits), "")
         distinct = Coded.of(names)
         return Coded(distinct.values, distinct.codes[column.codes])
@@ -107,42 +127,45 @@ class TableReader:
         column = self._column("time")
         return TimeType.of(column.values if isinstance(column, Coded) else list(column))
 
-    def times(self, time_type: TimeType) -> Ints:
-        raw = self._column("time")
+    def times(self, time_type: TimeType, name: str = "time", *, optional: bool = False) -> Ints:
+        """A column of times. An `optional` one may be missing or have empty cells, which read as 0."""
+        if optional and not self.has(name):
+            return np.zeros(self.size, dtype=np.int64)
+        raw = self._column(name)
         if time_type is TimeType.INDEX and isinstance(raw, list) and (times := time_type.parse_all(raw)) is not None:
             return times
-        column = self._coded("time")
+        column = self.coded(name)
         times = time_type.parse_all(column.values)
         if times is None:
-            times = np.array(self._parse(column, "time", "invalid_time", time_type.parse, 0), dtype=np.int64)
+            times = np.array(self._parse(column, name, "invalid_time", time_type.parse, 0, optional), dtype=np.int64)
         return times[column.codes]
 
-    def horizons(self, default: int | None) -> Ints:
+    def horizons(self, default: int | None, *, optional: bool = False) -> Ints:
+        """Each row's horizon, or the default for a row without the key. Null is a fault, unless it is `optional`."""
         if default is not None and not self.has("horizon"):
             return np.full(self.size, default, dtype=np.int64)
-        column = self._coded("horizon", default)
-        horizons = self._parse(
-            column, "horizon", "invalid_horizon", lambda value: whole_number(value, "horizon", LARGEST_HORIZON), 0
-        )
+        column, parse = self.coded("horizon", default), partial(whole_number, name="horizon", largest=LARGEST_HORIZON)
+        horizons = self._parse(column, "horizon", "invalid_horizon", parse, 0, optional)
         return np.array(horizons, dtype=np.int64)[column.codes]
 
     def _column(self, name: str) -> Column:
         spelled = self._spelled.get(name, name)
-        if not self.has(spelled):
-            raise self._missing([name])
+        if not self.has(name):
+            raise self.missing([name])
         self._read.add(spelled)
-        return self._table.columns[spelled]
+        return self.table.columns[spelled]
 
-    def _missing(self, names: list[str]) -> TailrankError:
-        detail = f"The table needs the column(s) {_listed(names)}. It has {_listed(list(self._table.columns))}."
-        return TailrankError("missing_column", detail, pointer=self._table.pointer)
+    def missing(self, names: list[str]) -> TailrankError:
+        """The refusal of a table without these columns."""
+        detail = f"The table needs the column(s) {listed(names)}. It has {listed(list(self.table.columns))}."
+        return TailrankError("missing_column", detail, pointer=self.table.pointer)
 
     def _flag(self, rows: Mask, field: str, code: str, describe: Callable[[int], str]) -> None:
         self.faults.add([Breach(rows, field, code, describe)])
 
     def _faulty(self, name: str) -> Mask:
         """The rows whose cell in this column has its message already."""
-        return self.faults.rows_of(name) | self.faults.rows_of(self._spelled.get(name, name))
+        return self.faults.rows_of(name, self._spelled.get(name, name))
 
     def _numbers_of(self, cells: list[Any], name: str) -> tuple[Floats, Mask]:
         if set(map(type, cells)) <= _NUMBERS:
@@ -178,12 +201,13 @@ class TableReader:
     def _check_width(self, width: int, name: str) -> None:
         if width > self._limits.max_samples:
             detail = f"A row has {width:,} {name}; {self._limits.named('max_samples')}."
-            raise TooLarge("too_many_samples", detail, pointer=self._table.pointer)
+            raise TooLarge("too_many_samples", detail, pointer=self.table.pointer)
         if width * self.size > self._limits.max_values:
             detail = f"{self.size:,} rows of up to {width:,} {name} are too many; {self._limits.named('max_values')}."
-            raise TooLarge("too_many_values", detail, pointer=self._table.pointer)
+            raise TooLarge("too_many_values", detail, pointer=self.table.pointer)
 
-    def _coded(self, name: str, default: Any = None) -> Coded:
+    def coded(self, name: str, default: Any = None) -> Coded:
+        """A column's unchecked values, with the default for a row without the key."""
         column = self._column(name)
         if not isinstance(column, Coded):
             cells = column.tolist() if isinstance(column, np.ndarray) else column
@@ -192,7 +216,9 @@ class TableReader:
             column = Coded(cells, np.arange(self.size)) if mixed else Coded.of(cells)
         return Coded([default if value is ABSENT else value for value in column.values], column.codes)
 
-    def _parse(self, column: Coded, name: str, code: str, parse: Callable[[Any], Any], filler: Any) -> list[Any]:
+    def _parse(
+        self, column: Coded, name: str, code: str, parse: Callable[[Any], Any], filler: Any, optional: bool = False
+    ) -> list[Any]:
         parsed, wrong = [], []
         for position, value in enumerate(column.values):
             try:
@@ -203,9 +229,18 @@ class TableReader:
         if wrong:
             rows = np.isin(column.codes, wrong) & ~self._faulty(name)
             empty = np.array([value is None for value in column.values])[column.codes]
-            self._flag(rows & empty, name, "missing_value", lambda row: f"Need a value for {name}.")
+            if not optional:
+                self._flag(rows & empty, name, "missing_value", lambda row: f"Need a value for {name}.")
             self._flag(rows & ~empty, name, code, lambda row: _complaint(parse, column[row]))
         return parsed
+
+
+def _usual_names(table: RawTable) -> dict[str, str]:
+    """The keys of a JSON table that stand for other columns: a hub's origin, and those of a cross-validation."""
+    spelled = {"origin": next((name for name in _ORIGINS if name in table.columns), "origin")}
+    if "cutoff" in table.columns and "ds" in table.columns:
+        spelled |= {name: usual for name, usual in _CROSS_VALIDATION.items() if name not in table.columns}
+    return spelled
 
 
 def _complaint(parse: Callable[[Any], Any], value: Any) -> str:
@@ -223,6 +258,6 @@ def _floats(numbers: list[Any]) -> Floats:
         return np.array([number if abs(number) < 1e308 else np.inf for number in numbers], dtype=float)
 
 
-def _listed(names: list[str]) -> str:
-    more = f" and {len(names) - _COLUMNS_SHOWN:,} more" if len(names) > _COLUMNS_SHOWN else ""
-    return (", ".join(map(shown, islice(names, _COLUMNS_SHOWN))) or "none") + more
+def listed(names: list[str], most: int = 12) -> str:
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return (", ".join(map(shown, islice(names, most))) or "none") + more

@@ -1,4 +1,7 @@
-"""Times as users write them, and as the integers that are stored: days, microseconds in UTC, or an index."""
+"""Times as users write them, and as the integers that are stored: days, microseconds in UTC, or an index.
+
+A month or a quarter is stored as its first day.
+"""
 
 import re
 from collections.abc import Sequence
@@ -17,11 +20,17 @@ MICROSECOND = timedelta(microseconds=1)
 MICROSECONDS_PER_DAY = 86_400_000_000
 # Larger integers don't survive a JSON parser that reads them as doubles.
 LARGEST_INDEX = 2**53 - 1
+FIRST_DAY, LAST_DAY = (day.toordinal() - EPOCH.toordinal() for day in (date.min, date.max))
+NO_TIME = -(2**62)
+"""Stands in an array for a time that is not there. It is less than any that is."""
 
 _ISO = re.compile(
     r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:[.,]\d{1,6}(?P<finer>\d*))?)?(?:Z| ?[+-]\d\d(?::?[0-5]\d)?)?)?",
     re.ASCII | re.IGNORECASE,
 )
+_END_OF_DAY = re.compile(r"24:00(?::00(?:[.,]0+)?)?(?![:.,\d])", re.ASCII)
+_MONTH = re.compile(r"(\d{4})-(\d\d)", re.ASCII)
+_QUARTER = re.compile(r"(\d{4})-?Q([1-4])", re.ASCII | re.IGNORECASE)
 _PLAIN_DATES = re.compile(r"(?:[1-9]\d{3}-\d\d-\d\d,)*+", re.ASCII)
 _PLAIN_MOMENTS = re.compile(r"(?:[12]\d{3}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,6})?(?:Z|[+-]\d\d:\d\d),)*+", re.ASCII)
 _INTEGER = re.compile(r"-?\d{1,18}", re.ASCII)
@@ -32,6 +41,18 @@ class TimeType(StrEnum):
     DATE = "date"
     DATETIME = "datetime"
     INDEX = "index"
+    MONTH = "month"
+    QUARTER = "quarter"
+
+    @property
+    def months(self) -> int:
+        """A period's length in months; 0 for times that are no periods."""
+        return 1 if self is TimeType.MONTH else 3 if self is TimeType.QUARTER else 0
+
+    @property
+    def counts_days(self) -> bool:
+        """Whether the stored integers are days since 1970."""
+        return self not in (TimeType.DATETIME, TimeType.INDEX)
 
     @classmethod
     def of(cls, values: Sequence[Any]) -> "TimeType":
@@ -39,6 +60,9 @@ class TimeType(StrEnum):
         texts = [value for value in values if isinstance(value, str)]
         if not texts:
             return cls.INDEX
+        for period, spelling in ((cls.MONTH, _MONTH), (cls.QUARTER, _QUARTER)):
+            if 2 * sum(bool(spelling.fullmatch(text)) for text in texts[:101]) > len(texts[:101]):
+                return period
         timed = any(len(text) > 10 and text[11:19].strip("0:Z") for text in texts)
         return cls.DATETIME if timed else cls.DATE
 
@@ -48,8 +72,14 @@ class TimeType(StrEnum):
             return whole_number(value, "time", LARGEST_INDEX)
         if self is TimeType.DATETIME:
             return microseconds(parse_moment(value))
-        moment = _parse_iso(value, "a date such as 2024-01-31")
-        if moment.hour or moment.minute or moment.second or moment.microsecond:
+        if self.months:
+            return self._parse_period(value)
+        if isinstance(value, str) and (_MONTH.fullmatch(value) or _QUARTER.fullmatch(value)):
+            raise ValueError(
+                f"Need a date such as 2024-01-31, got {shown(value)}. Periods need time_type month or quarter."
+            )
+        moment = parse_iso(value, "a date such as 2024-01-31")
+        if moment.hour or moment.minute or moment.second or moment.microsecond or _END_OF_DAY.match(value, 11):
             raise ValueError(f"Need a date without a time of day, got {shown(value)}. Times need time_type datetime.")
         return moment.toordinal() - EPOCH.toordinal()
 
@@ -76,7 +106,7 @@ class TimeType(StrEnum):
     def show(self, time: int) -> str | int:
         if self is TimeType.INDEX:
             return int(time)
-        if self is TimeType.DATE:
+        if self.counts_days:
             return date.fromordinal(int(time) + EPOCH.toordinal()).isoformat()
         return show_moment(EPOCH + int(time) * MICROSECOND)
 
@@ -84,12 +114,39 @@ class TimeType(StrEnum):
         labels: list[str | int]
         if self is TimeType.INDEX:
             labels = times.tolist()
-        elif self is TimeType.DATE:
+        elif self.counts_days:
             labels = np.datetime_as_string(times.astype("datetime64[D]")).tolist()
         else:
             texts = np.datetime_as_string(times.astype("datetime64[us]")).tolist()
             labels = [text.removesuffix(".000000") + "Z" for text in texts]
         return labels
+
+    def _parse_period(self, value: Any) -> int:
+        """The first day of the period that the value names, or in which its date lies as written."""
+        need, text = f"a {self} such as {'2024-01' if self.months == 1 else '2024Q1'}, or a date in it", str(value)
+        if month := _MONTH.fullmatch(text):
+            year, number = int(month[1]), int(month[2])
+        elif (quarter := _QUARTER.fullmatch(text)) and self is TimeType.QUARTER:
+            year, number = int(quarter[1]), 3 * int(quarter[2])
+        elif _ISO.fullmatch(text) and (day := _MONTH.match(text)):
+            # pandas ends a period at its last nanosecond.
+            parse_iso(re.sub(r"[.,]\d+", "", text), need)
+            year, number = int(day[1]), int(day[2])
+        else:
+            year = number = 0
+        if not year or not 1 <= number <= 12:
+            raise ValueError(f"Need {need}, got {shown(value)}.")
+        return date(year, number - (number - 1) % self.months, 1).toordinal() - EPOCH.toordinal()
+
+
+def months_of(days: Ints) -> Ints:
+    """The month of each day. Both are counted from 1970."""
+    return days.astype("datetime64[D]").astype("datetime64[M]").view(np.int64)
+
+
+def first_days(months: Ints) -> Ints:
+    """The first day of each month. Both are counted from 1970."""
+    return months.astype("datetime64[M]").astype("datetime64[D]").view(np.int64)
 
 
 def whole_number(value: Any, name: str, largest: int) -> int:
@@ -102,7 +159,7 @@ def whole_number(value: Any, name: str, largest: int) -> int:
 
 
 def parse_moment(value: Any) -> datetime:
-    moment = _parse_iso(value, "a time such as 2024-01-31T16:30:00Z")
+    moment = parse_iso(value, "a time such as 2024-01-31T16:30:00Z")
     if moment.tzinfo is None:
         raise ValueError(f"Need a time of day with an offset from UTC, such as Z or +01:00, got {shown(value)}.")
     try:
@@ -124,13 +181,16 @@ def with_plus(text: str) -> str:
     return _PLUS_READ_AS_SPACE.sub(r"\1+\2", text)
 
 
-def _parse_iso(value: Any, need: str) -> datetime:
+def parse_iso(value: Any, need: str) -> datetime:
+    """The moment that a value spells in ISO 8601, with or without an offset. 24:00 is the next day's midnight."""
     match = _ISO.fullmatch(value) if isinstance(value, str) else None
     if match is None:
         raise ValueError(f"Need {need}, got {shown(value)}.")
     if match["finer"] and match["finer"].strip("0"):
         raise ValueError(f"Times are kept to the microsecond, got {shown(value)}.")
     try:
+        if _END_OF_DAY.match(value, 11):
+            return datetime.fromisoformat(f"{value[:11]}00{value[13:]}".upper()) + timedelta(days=1)
         return datetime.fromisoformat(value.upper())
-    except ValueError as error:
+    except (ValueError, OverflowError) as error:
         raise ValueError(f"Need {need}, got {shown(value)}: {error}.") from None

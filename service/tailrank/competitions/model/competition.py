@@ -4,16 +4,21 @@ import re
 from dataclasses import dataclass
 from datetime import datetime
 from functools import lru_cache
+from typing import Literal
 
 import orjson
 
 from tailrank.competitions.model.alignment import Alignment
+from tailrank.competitions.model.calendars import Calendar
 from tailrank.competitions.model.deadlines import Deadlines
 from tailrank.competitions.model.targets import SeriesNames
 from tailrank.competitions.model.terms import Terms
+from tailrank.competitions.model.timing import calendar_of
 from tailrank.core.arrays import Ints
 from tailrank.core.definition import Definition
 from tailrank.core.errors import shown
+from tailrank.ingest.clock import Clock
+from tailrank.ingest.layout import Layout
 from tailrank.ingest.times import TimeType
 from tailrank.refusals import NotFound
 from tailrank.store import competitions
@@ -31,6 +36,7 @@ class Competition:
     definition: Definition
     time_type: TimeType
     terms: Terms
+    calendar: Calendar | None
     deadlines: Deadlines
     created_at: datetime
     revision: int
@@ -40,14 +46,31 @@ class Competition:
     @classmethod
     def of(cls, row: competitions.CompetitionRow) -> "Competition":
         time_type = TimeType(row.time_type)
-        terms, deadlines = _parse_terms(row.settings, time_type)
+        terms = _parse_terms(row.settings, time_type)
         definition = _parse_definition(row.definition)
         head = (row.revision, row.digest, row.updated_at)
-        return cls(row.number, row.id, definition, time_type, terms, deadlines, row.created_at, *head)
+        return cls(row.number, row.id, definition, time_type, *terms, row.created_at, *head)
 
     @property
     def is_live(self) -> bool:
         return self.terms.mode == "live"
+
+    @property
+    def clock(self) -> Clock:
+        return self.deadlines.clock
+
+    def layout(self, holds: Literal["forecasts", "outcomes"]) -> Layout:
+        """What a table of its forecasts or outcomes is expected to hold."""
+        terms = self.terms
+        return Layout(
+            holds,
+            self.definition.functional,
+            self.time_type,
+            self.clock,
+            timezone=terms.timezone,
+            hub_target=terms.hub_target,
+            has_step=terms.step is not None,
+        )
 
     def alignment(self, series: Ints, names: SeriesNames) -> Alignment:
         """How to align rows of these series."""
@@ -77,6 +100,6 @@ def _parse_definition(text: str) -> Definition:
 
 
 @lru_cache(maxsize=128)
-def _parse_terms(text: str, time_type: TimeType) -> tuple[Terms, Deadlines]:
+def _parse_terms(text: str, time_type: TimeType) -> tuple[Terms, Calendar | None, Deadlines]:
     terms = Terms.model_validate_json(text)
-    return terms, Deadlines.parse(terms, time_type)
+    return terms, calendar_of(terms, time_type), Deadlines.parse(terms, time_type)

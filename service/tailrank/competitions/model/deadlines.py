@@ -1,28 +1,22 @@
 """When a live competition's targets close."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import timedelta
 
 import numpy as np
 
 from tailrank.competitions.model.targets import Targets
 from tailrank.competitions.model.terms import Extension, Terms
+from tailrank.competitions.model.timing import clock_of, setting
 from tailrank.core.arrays import Ints
-from tailrank.core.errors import TailrankError, shown
-from tailrank.ingest.raw import pointer_to
-from tailrank.ingest.times import MICROSECOND, MICROSECONDS_PER_DAY, TimeType, microseconds, parse_moment
+from tailrank.core.errors import shown
+from tailrank.ingest.clock import Clock
+from tailrank.ingest.durations import Duration
+from tailrank.ingest.times import TimeType, microseconds, parse_moment
 
 NEVER = 2**62
 """The deadline of a time that is an index, unless an extension gives it one."""
-
-_DURATION = re.compile(
-    r"(?P<sign>-?)P(?=.)(?:(?P<weeks>\d{1,4})W)?(?:(?P<days>\d{1,5})D)?"
-    r"(?:T(?=.)(?:(?P<hours>\d{1,6})H)?(?:(?P<minutes>\d{1,7})M)?(?:(?P<seconds>\d{1,9}(?:\.\d+)?)S)?)?",
-    re.ASCII,
-)
 
 
 @dataclass(frozen=True)
@@ -37,35 +31,35 @@ class _Moved:
 class Deadlines:
     """When targets close, in microseconds, UTC. A target is open up to and including its deadline."""
 
-    time_type: TimeType
-    usual_lead: int
-    leads: Mapping[int, int]
+    clock: Clock
+    usual_lead: Duration
+    leads: Mapping[int, Duration]
     moved: Sequence[_Moved]
 
     @classmethod
     def parse(cls, terms: Terms, time_type: TimeType) -> "Deadlines":
-        usual_lead, leads = 0, {}
+        clock, usual_lead, leads = clock_of(terms, time_type), Duration(), {}
         if isinstance(terms.lead, str):
-            with _at("lead"):
-                usual_lead = _duration(terms.lead)
+            with setting("lead"):
+                usual_lead = _lead(terms.lead, time_type)
         else:
             for horizon, duration in (terms.lead or {}).items():
-                with _at("lead", horizon):
+                with setting("lead", horizon):
                     if not re.fullmatch(r"0|-?[1-9][0-9]{0,6}", horizon):
                         raise ValueError(f"Need a horizon as the key, got {shown(horizon)}.")
-                    leads[int(horizon)] = _duration(duration)
-        return cls(time_type, usual_lead, leads, _extensions(terms, time_type))
+                    leads[int(horizon)] = _lead(duration, time_type)
+        return cls(clock, usual_lead, leads, _extensions(terms, time_type))
 
     def of(self, targets: Targets) -> Ints:
         """Each target's deadline."""
         times, series, horizons, names = targets.times, targets.series, targets.horizons, targets.names
-        if self.time_type is TimeType.INDEX:
+        if self.clock.time_type is TimeType.INDEX:
             deadlines = np.full(len(times), NEVER)
         else:
-            starts = times * MICROSECONDS_PER_DAY if self.time_type is TimeType.DATE else times
-            deadlines = starts - self.usual_lead
+            deadlines = self.clock.before(times, self.usual_lead)
             for horizon, lead in self.leads.items():
-                deadlines[horizons == horizon] -= lead
+                rows = np.flatnonzero(horizons == horizon)
+                deadlines[rows] = self.clock.before(times[rows], lead)
         candidates = np.flatnonzero(np.isin(times, [moved.time for moved in self.moved])) if self.moved else times[:0]
         for moved in self.moved if len(candidates) else ():
             rows = candidates[times[candidates] == moved.time]
@@ -88,7 +82,7 @@ def _extensions(terms: Terms, time_type: TimeType) -> list[_Moved]:
     parse: Callable[..., int] = time_type.parse_text if isinstance(given, dict) else time_type.parse
     moved: dict[tuple[object, ...], _Moved] = {}
     for place, entry in entries:
-        with _at("extensions", place):
+        with setting("extensions", place):
             target = (parse(entry.time), entry.horizon, entry.series)
             if target in moved:
                 raise ValueError(f"The deadline of {shown(entry.time)} is moved twice.")
@@ -96,20 +90,11 @@ def _extensions(terms: Terms, time_type: TimeType) -> list[_Moved]:
     return sorted(moved.values(), key=lambda entry: (entry.series is not None, entry.horizon is not None))
 
 
-def _duration(text: str) -> int:
-    match = _DURATION.fullmatch(text)
-    if match is None:
+def _lead(text: str, time_type: TimeType) -> Duration:
+    lead = Duration.parse(text)
+    if lead.months and not time_type.months:
         raise ValueError(
-            f"Need an ISO 8601 duration in weeks, days, hours, minutes or seconds, such as P1DT6H, got {shown(text)}. "
+            f"Need a duration in weeks, days, hours, minutes or seconds, such as P1DT6H, got {shown(text)}. "
             "Months and years have no fixed length."
         )
-    parts = {unit: float(amount) for unit, amount in match.groupdict().items() if amount and unit != "sign"}
-    return (-1 if match["sign"] else 1) * (timedelta(**parts) // MICROSECOND)
-
-
-@contextmanager
-def _at(*path: object) -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise TailrankError("invalid_request", str(error), pointer=pointer_to(*path)) from None
+    return lead

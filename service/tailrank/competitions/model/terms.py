@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from tailrank.competitions.model.calendars import CalendarTerms
 from tailrank.ingest.reader import LARGEST_HORIZON
 from tailrank.ingest.validation import StrictModel
 
@@ -26,6 +27,14 @@ class Terms(StrictModel):
     title: Annotated[str, Field(min_length=1, max_length=500)] | None = None
     """The id, unless given."""
     horizons: list[Horizon] = Field([1], min_length=1, max_length=10_000)
+    step: str | int | None = None
+    """One horizon's length: an ISO 8601 duration such as P7D, PT1H or P1M, or an integer for an index."""
+    calendar: str | CalendarTerms | None = None
+    """The business days: `weekdays`, a market's code such as XNYS, or either with days of one's own. P1D is then one."""
+    timezone: str | None = None
+    """Where days begin and `lead` is counted, such as Europe/Oslo; UTC, if null. Files' times default to it."""
+    hub_target: Annotated[str, Field(min_length=1, max_length=500)] | None = None
+    """The forecast hub's target that is scored here. Rows of any other are skipped."""
     series: Annotated[list[str], Field(min_length=1, max_length=100_000)] | None = None
     """The accepted series; any, if null."""
     series_scale: Annotated[dict[str, Unit], Field(max_length=100_000)] | None = None

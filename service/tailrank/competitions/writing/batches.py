@@ -16,6 +16,8 @@ from tailrank.core.joins import pair_keys, starts_of_runs
 from tailrank.ingest.names import look_alikes
 from tailrank.ingest.raw import Coded, RawTable
 from tailrank.ingest.reader import TableReader
+from tailrank.ingest.targets import read_targets, read_times
+from tailrank.ingest.times import NO_TIME
 from tailrank.settings import Limits
 from tailrank.store import streams
 from tailrank.store.rows import OUTCOME_FIELDS
@@ -36,6 +38,12 @@ class Batch:
     values: Floats
     faults: RowFaults
     notices: list[Notice]
+    as_of: Ints
+    """When each outcome was published, in microseconds; `NO_TIME` where a row doesn't say, and for forecasts."""
+    hub_targets: tuple[str, ...] = ()
+    """The hub targets that the rows name."""
+    release: int | None = None
+    """The write's parameter. With it, an older `as_of` replaces a newer one."""
 
     def __len__(self) -> int:
         return len(self.times)
@@ -54,24 +62,52 @@ class Batch:
 def read_forecasts(competition: Competition, table: RawTable, limits: Limits) -> Batch:
     reader = TableReader(table, limits)
     reader.ignore(*_LISTED_BESIDE)
-    # A file's reader has made sure that this column holds one name.
+    # Rows of other forecasters have been left out by now.
     if isinstance(table.columns.get("forecaster"), Coded):
         reader.ignore("forecaster")
     values = reader.forecasts(competition.definition.functional)
     accepted = competition.terms.horizons
-    series, times = reader.series(), reader.times(competition.time_type)
-    horizons = reader.horizons(accepted[0] if len(accepted) == 1 else None)
-    return Batch(series, times, horizons, competition.definition.components, values, reader.faults, reader.notices())
+    series = reader.series()
+    times, horizons = read_targets(reader, competition.clock, accepted[0] if len(accepted) == 1 else None)
+    _doubt_calendar(competition, reader, times)
+    return _batch(reader, series, times, horizons, competition.definition.components, values)
 
 
-def read_outcomes(competition: Competition, table: RawTable, limits: Limits) -> Batch:
+def read_outcomes(competition: Competition, table: RawTable, limits: Limits, release: int | None = None) -> Batch:
     reader = TableReader(table, limits)
     reader.ignore(*_LISTED_BESIDE)
     fields = tuple(name for name in OUTCOME_FIELDS if name == "outcome" or reader.has(name))
     outcomes = reader.outcomes(competition.definition.functional)
     values = np.column_stack([outcomes, *(reader.numbers(name, nullable=True) for name in fields[1:])])
-    series, times = reader.series(), reader.times(competition.time_type)
-    return Batch(series, times, np.zeros_like(times), fields, values, reader.faults, reader.notices())
+    series, times = reader.series(), read_times(reader, competition.clock)
+    return _batch(reader, series, times, np.zeros_like(times), fields, values, release)
+
+
+def _doubt_calendar(competition: Competition, reader: TableReader, times: Ints) -> None:
+    """Warns where business days were counted in years whose holidays are not known."""
+    calendar, counted = competition.calendar, reader.has("origin") or reader.table.shift is not None
+    if calendar and counted and not calendar.knows(competition.clock.days(times[~reader.faults.invalid])):
+        years = calendar.known_years
+        detail = (
+            f"The holidays of {calendar.base} are known from {years[0]} to {years[-1]}, but some times lie outside."
+        )
+        reader.warn("calendar_years", f"{detail} List those years' in the calendar's 'holidays'.")
+
+
+def _batch(
+    reader: TableReader,
+    series: Coded,
+    times: Ints,
+    horizons: Ints,
+    fields: tuple[str, ...],
+    values: Floats,
+    release: int | None = None,
+) -> Batch:
+    table = reader.table
+    reader.ignore(*["target"] * (len(table.hub_targets) == 1), *["as_of"] * (table.as_of is not None))
+    as_of = np.full(table.size, NO_TIME) if table.as_of is None else table.as_of
+    notices = reader.notices()
+    return Batch(series, times, horizons, fields, values, reader.faults, notices, as_of, table.hub_targets, release)
 
 
 def check_targets(competition: Competition, batch: Batch, write: Write) -> None:

@@ -7,8 +7,8 @@ import pyarrow as pa
 
 from tailrank.core.arrays import Floats, Ints
 from tailrank.core.domains import Breach
-from tailrank.ingest.files.cells import Cells, encoded, matches
-from tailrank.ingest.files.dates import read_dates
+from tailrank.ingest.files.cells import Arrow, Cells, encoded, matches
+from tailrank.ingest.files.dates import read_dates, respelled_dates
 from tailrank.ingest.files.epochs import without_epochs
 from tailrank.ingest.files.headers import Vocabulary
 from tailrank.ingest.files.headings import OUTCOME_ROLES
@@ -48,19 +48,29 @@ def read_values(cells: Cells, vocabulary: Vocabulary, options: FileOptions, limi
     }
     numbers: dict[str, Floats] = {}
     breaches: list[Breach] = []
-    integers: list[str] = [name for name in ("time", "horizon") if name in cells.columns]
-    if "time" in integers:
-        cells = without_epochs(cells, "time", layout.time_type)
-    if "time" in integers and not _is_index(cells, layout.time_type):
-        integers.remove("time")
-        coded["time"], breaches = read_dates(cells, "time", layout.time_type, options)
+    moments = [name for name in ("time", "origin") if name in cells.columns]
+    integers = ["horizon"] if "horizon" in cells.columns else []
+    for name in moments:
+        cells = without_epochs(cells, name, layout.time_type)
+    if moments and _is_index(cells.text(moments[0]), layout.time_type):
+        integers += moments
+    elif moments:
+        dates, breaches = read_dates(cells, moments, layout.time_type, options)
+        coded |= dates
+    if "as_of" in cells.columns:
+        coded["as_of"] = respelled_dates(without_epochs(cells, "as_of", None), "as_of", options)
     names = list(filter(vocabulary.holds_numbers, cells.columns))
     lists = list(filter(vocabulary.holds_lists, names))
     reader = NumberReader(cells, [name for name in names + integers if name not in lists], options.decimal)
     for name in integers:
         values, found = reader.read(name)
         coded[name] = _whole(values)
-        breaches += [replace(breach, code=f"invalid_{name}") for breach in found]
+        breaches += [
+            replace(breach, code="invalid_horizon" if name == "horizon" else "invalid_time") for breach in found
+        ]
+    if not layout.has_step:
+        # The column may prove to be of no use. If it is used, the table's reader refuses these cells.
+        breaches = [breach for breach in breaches if breach.field != "origin"]
     for name in names:
         if name in lists:
             numbers[name], found = read_samples(cells.columns[name], name, limits)
@@ -85,11 +95,11 @@ def read_names(cells: Cells, name: str) -> Coded:
     return Coded(names.values, names.codes[column.codes])
 
 
-def _is_index(cells: Cells, time_type: TimeType | None) -> bool:
+def _is_index(times: Arrow, time_type: TimeType | None) -> bool:
     """Whether the times are integers. Where no competition says, most of the first ones decide."""
     if time_type is not None:
         return time_type is TimeType.INDEX
-    return bool(matches(cells.text("time")[:101], _WHOLE).mean() > 0.5)
+    return bool(matches(times[:101], _WHOLE).mean() > 0.5)
 
 
 def _whole(numbers: Floats) -> Coded:

@@ -10,13 +10,17 @@ from functools import cache
 import numpy as np
 import pyarrow as pa
 
+from tailrank.core.arrays import Mask
 from tailrank.core.domains import Breach
 from tailrank.core.errors import shown
 from tailrank.ingest.files.cells import Cells, encoded, first, matches
 from tailrank.ingest.files.numerals import MISSING
-from tailrank.ingest.files.options import DateOrder, FileOptions, zone_named
+from tailrank.ingest.files.options import DateOrder, FileOptions
+from tailrank.ingest.files.periods import period_in
+from tailrank.ingest.files.repeated_hours import passes
 from tailrank.ingest.raw import Coded
-from tailrank.ingest.times import TimeType
+from tailrank.ingest.times import NO_TIME, TimeType, microseconds, parse_iso
+from tailrank.ingest.zones import zone_named
 
 _MONTH_NAMES = (
     "january januar janvier janv enero ene gennaio gen januari jän",
@@ -53,47 +57,82 @@ _ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
 _Parts = tuple[str, str, str]
 
 
-def read_dates(cells: Cells, name: str, time_type: TimeType | None, options: FileOptions) -> tuple[Coded, list[Breach]]:
-    """A column's times in ISO 8601, and the rows that a change of the clocks leaves in doubt.
+def read_dates(
+    cells: Cells, names: list[str], time_type: TimeType | None, options: FileOptions
+) -> tuple[dict[str, Coded], list[Breach]]:
+    """Columns of times in ISO 8601, and the rows that a change of the clocks leaves in doubt.
 
-    A cell that is no date comes through as it is, for the table's reader to refuse.
+    Without a `time_type`, the first column's look decides for all.
     """
-    distinct, codes = encoded(cells.text(name))
-    times = Coded(distinct.to_pylist(), codes)
-    column = _Column(cells, name, times, options)
-    if not matches(distinct, _ISO).all():
-        times = Coded(column.respelled(), codes)
-        distinct = pa.array(times.values, pa.string()).fill_null("")
-    naive = np.flatnonzero(matches(distinct, _NAIVE))
-    if len(naive) and (time_type or TimeType.of(times.values)) is TimeType.DATETIME:
-        return column.in_zone(times.values, naive.tolist(), required=time_type is not None)
-    return times, []
+    columns, breaches, required = {}, [], time_type is not None
+    for name in names:
+        column = _Column(cells, name, options)
+        times = column.respelled(periods=time_type is None or bool(time_type.months))
+        time_type = time_type or TimeType.of(times.values)
+        if time_type is TimeType.DATETIME:
+            times, doubts = column.in_zone(times, required)
+            breaches += doubts
+        columns[name] = times
+    return columns, breaches
+
+
+def respelled_dates(cells: Cells, name: str, options: FileOptions) -> Coded:
+    """A column's times in ISO 8601, each with an offset or a time of day only if it was written with one."""
+    return _Column(cells, name, options).respelled(periods=False)
 
 
 class _Column:
-    def __init__(self, cells: Cells, name: str, column: Coded, options: FileOptions) -> None:
-        self._cells, self._name, self._column, self._options = cells, name, column, options
+    def __init__(self, cells: Cells, name: str, options: FileOptions) -> None:
+        self._cells, self._name, self._options = cells, name, options
+        self._distinct, codes = encoded(cells.text(name))
+        self._column = Coded(self._distinct.to_pylist(), codes)
 
-    def respelled(self) -> list[str | None]:
+    def respelled(self, *, periods: bool) -> Coded:
+        """The times in ISO 8601. A cell that is none comes through as it is, for the table's reader to refuse."""
+        if matches(self._distinct, _ISO).all():
+            return self._column
         stamps = list(map(_split, self._column.values))
         days = self._days([day for day, _ in stamps])
-        return [
+        if periods:
+            others = (day for day, clock in stamps if day not in days and not clock)
+            days |= {text: period for text in others if (period := period_in(text, _MONTHS))}
+        times = [
             days[day] + clock if day in days else None if text.strip() in MISSING else text
             for text, (day, clock) in zip(self._column.values, stamps, strict=True)
         ]
+        return Coded(times, self._column.codes)
 
-    def in_zone(self, times: Sequence[str], naive: list[int], required: bool) -> tuple[Coded, list[Breach]]:
-        """Gives the `naive` ones among the times their offset from UTC."""
-        column, zone = self._column, self._zone(naive[0], required)
-        values, unsure = list(times), np.zeros(len(times), dtype=bool)
+    def in_zone(self, times: Coded, required: bool) -> tuple[Coded, list[Breach]]:
+        """The times, each with an offset from UTC, and the rows for which the zone has no single one."""
+        naive = np.flatnonzero(matches(pa.array(times.values, pa.string()).fill_null(""), _NAIVE)).tolist()
+        if not naive:
+            return times, []
+        zone, values, codes = self._zone(naive[0], required), list(times.values), times.codes
+        unsure, second_passes = np.zeros(len(values), dtype=bool), np.full(len(values), -1)
         for code in naive:
             with suppress(ValueError, OverflowError):
-                values[code], unsure[code] = _in_zone(values[code], zone)
+                text, before, after = _offsets(values[code], zone)
+                values[code], unsure[code] = text + _spelled(before), before != after
+                if before > after:
+                    second_passes[code] = len(values)
+                    values.append(text + _spelled(after))
+        doubtful = unsure[codes]
+        if (repeated := second_passes[codes] >= 0).any():
+            own = passes(self._cells, self._name, np.array(list(map(_wall, times.values)))[codes], repeated)
+            doubtful, codes = doubtful & (own == 0), np.where(own == 2, second_passes[codes], codes)
+            self._say_repeated(own == 2)
 
         def describe(row: int) -> str:
-            return f"The clocks change at {shown(column[row])} in {self._options.timezone}. Write its offset from UTC."
+            cell = shown(self._column[row])
+            return f"The clocks change at {cell} in {self._options.timezone}. Write its offset from UTC."
 
-        return Coded(values, column.codes), [Breach(unsure[column.codes], self._name, "invalid_time", describe)]
+        return Coded(values, codes), [Breach(doubtful, self._name, "invalid_time", describe)]
+
+    def _say_repeated(self, second_pass: Mask) -> None:
+        if second_pass.any():
+            cell = self._cells.quote(self._name, first(second_pass))
+            how = f"as the second pass through the hour that {self._options.timezone} repeats"
+            self._cells.warn("assumed_dates", f"{cell} was read {how}, from the rows' order, and so were its like.")
 
     def _days(self, texts: list[str]) -> dict[str, str]:
         """The ISO date for each spelling that has one."""
@@ -107,7 +146,7 @@ class _Column:
         named = (text for text in spellings if text not in days and text not in parts)
         days |= {text: day for text in named if (day := _named_day(text, self._options.date_order))}
         for code, value in enumerate(self._column.values):
-            if _SERIAL.fullmatch(value.strip()):
+            if _SERIAL.fullmatch(value.strip()) and texts[code] in days:
                 self._say(code, days[texts[code]], "as a spreadsheet's count of days from 1900")
                 break
         return days
@@ -159,7 +198,7 @@ class _Column:
 
 def _split(cell: str) -> tuple[str, str]:
     """The date as it is written, and the time of day in ISO 8601."""
-    if len(cell := cell.strip()) > _LONGEST:
+    if len(cell := cell.strip()) > _LONGEST and not _SERIAL.fullmatch(cell):
         return "", ""
     text = unicodedata.normalize("NFKC", cell).lower().removeprefix("'")
     if _SERIAL.fullmatch(text):
@@ -209,13 +248,20 @@ def _day(year: str, month: str, day: str) -> str | None:
         return None
 
 
-def _in_zone(text: str, zone: tzinfo) -> tuple[str, bool]:
-    """The time with its offset, and whether a change of the clocks skips or repeats that time."""
-    moment = datetime.fromisoformat(text)
-    offset = zone.utcoffset(moment)
-    # The text keeps any digits past the microsecond, which must be refused rather than dropped.
-    timed = text if ":" in text else f"{text}T00:00:00"
-    return timed + _spelled(offset), offset != zone.utcoffset(moment.replace(fold=1))
+def _offsets(text: str, zone: tzinfo) -> tuple[str, timedelta, timedelta]:
+    """The time with a time of day, and its offsets before and after any change of the clocks that it lies in."""
+    # Digits past the microsecond stay in the text, for the table's reader to refuse.
+    moment = parse_iso(text[:26], "a time") if text[11:13] == "24" else datetime.fromisoformat(text)
+    before, after = zone.utcoffset(moment), zone.utcoffset(moment.replace(fold=1))
+    return text if ":" in text else f"{text}T00:00:00", before or timedelta(), after or timedelta()
+
+
+def _wall(text: str | None) -> int:
+    """A time as the clocks showed it, in microseconds."""
+    try:
+        return microseconds(parse_iso(text, "a time").replace(tzinfo=UTC))
+    except ValueError:
+        return NO_TIME
 
 
 @cache

@@ -78,7 +78,7 @@ def named(
     notices = list(assignment.notices)
     if "time" not in found and vocabulary.layout.time_type is not TimeType.INDEX:
         for index in (columns[position] for position in assignment.unnamed if position in columns):
-            if size and matches(as_text(index[:1]), r"\s*\d+[-/.]\d+[-/.]\d+.*")[0]:
+            if size and matches(as_text(index[:1]), r"\s*(?:\d+[-/.]\d+[-/.]\d+.*|\d{4}(?:-\d\d|Q\d))")[0]:
                 found["time"] = index
                 notices.append(Notice("renamed_columns", "Read the unnamed column of dates as time."))
                 break
@@ -123,7 +123,8 @@ def _trimmings(columns: list[Arrow], cells: Cells, rows: Ints, vocabulary: Vocab
     """The rows of units under the header, and of totals and notes at the foot. A row with a time is never one."""
 
     def undated(row: int) -> bool:
-        return "time" not in cells.columns or not _DIGIT.search(cells.columns["time"][row].as_py())
+        times = cells.columns.get("time", cells.columns.get("origin"))
+        return times is None or not _DIGIT.search(times[row].as_py())
 
     if len(rows) < 2:
         return

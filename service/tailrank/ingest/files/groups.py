@@ -1,6 +1,6 @@
 """The rows of a file that speak of the same target."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
@@ -9,7 +9,7 @@ from tailrank.core.arrays import Ints
 from tailrank.core.domains import Breach
 from tailrank.ingest.files.cell_values import Values
 from tailrank.ingest.files.cells import encoded
-from tailrank.ingest.raw import Coded
+from tailrank.ingest.raw import Coded, breach_at
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Groups:
     @classmethod
     def by_target(cls, values: Values) -> "Groups":
         groups = np.zeros(values.size, dtype=np.int64)
-        for name in ("series", "time", "horizon"):
+        for name in ("series", "origin", "time", "horizon"):
             if column := values.coded.get(name):
                 same = Coded.of(column.values)
                 groups = encoded(pa.chunked_array([groups * len(same.values) + same.codes[column.codes]]))[1]
@@ -43,20 +43,11 @@ class Groups:
 
 
 def take(values: Values, rows: Ints) -> Values:
-    def moved(breach: Breach) -> Breach:
-        return replace(breach, rows=breach.rows[rows], describe=lambda row: breach.describe(int(rows[row])))
-
     return Values(
-        {name: _taken(column, rows) for name, column in values.coded.items()},
+        {name: column.take(rows) for name, column in values.coded.items()},
         {name: column[rows] for name, column in values.numbers.items()},
-        list(map(moved, values.breaches)),
+        [breach_at(breach, rows) for breach in values.breaches],
         len(rows),
         None if values.lines is None else values.lines[rows],
         {},
     )
-
-
-def _taken(column: Coded, rows: Ints) -> Coded:
-    """The column at these rows, less the values that none holds: they would count as series or times of the table."""
-    kept, codes = np.unique(column.codes[rows], return_inverse=True)
-    return Coded([column.values[code] for code in kept.tolist()], codes)

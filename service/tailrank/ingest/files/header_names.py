@@ -9,6 +9,7 @@ USUAL_NAMES = {
     "time": "target_end_date target_date | date datetime date_time timestamp business_date cob_date trade_date "
     "| day period datum dt ds "
     "| dates cob report_date reporting_date valuation_date value_date trading_date trading_day pnl_date p&l_date",
+    "origin": "origin_date reference_date forecast_origin origin_time | cutoff cutoff_date",
     "horizon": "",
     "forecaster": "model_id model | model_name",
     "outcome": "observation oracle_value observed actual actual_pnl apl realised realized "

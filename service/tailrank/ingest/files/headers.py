@@ -65,9 +65,9 @@ class Vocabulary:
         self._components = () if layout.holds == "outcomes" else layout.functional.names
         self._names = ["series", "time", "target", *self._components]
         if layout.holds == "outcomes":
-            self._names += [*OUTCOME_ROLES, "as_of", "output_type"]
+            self._names += [*OUTCOME_ROLES, "as_of", "output_type", *["origin", "horizon"] * layout.outcome_per_horizon]
         else:
-            self._names += ["horizon", "forecaster", *LONG_COLUMNS, *OUTCOME_ROLES * (layout.holds == "data")]
+            self._names += ["origin", "horizon", "forecaster", *LONG_COLUMNS, *OUTCOME_ROLES * (layout.holds == "data")]
         self._exact = {key(name): name for name in self._names}
         choices = list(map(self._choice, options.column))
         self._chosen = {header: name for header, name in choices if header}
@@ -86,7 +86,7 @@ class Vocabulary:
         """Whether a line with these columns has all that is needed."""
         has_forecasts = "value" in names or names.issuperset(self._components)
         has_outcomes = "outcome" in names or self.layout.holds == "forecasts"
-        return has_forecasts and has_outcomes and ("time" in names or self.layout.holds == "data")
+        return has_forecasts and has_outcomes and (bool(names & {"time", "origin"}) or self.layout.holds == "data")
 
     def is_literal(self, headers: Sequence[str]) -> bool:
         """Whether all that is needed is there under its own name, as a request's JSON must have it."""
@@ -157,10 +157,12 @@ class Vocabulary:
             dropped.append("outcome")
         for name in dropped:
             claims.pop(name, None)
-        if not self._is_hub(claims) and self._options.target is None:
-            claims.pop("as_of", None)
-            if "value" not in claims:
-                claims.pop("target", None)
+        # Without a step, an origin serves only to count horizons that are not given.
+        if not self.layout.has_step and {"time", "horizon"} <= claims.keys():
+            claims.pop("origin", None)
+        needs_target = self._is_hub(claims) or self._options.target is not None or "value" in claims
+        if not needs_target and (self.layout.holds == "data" or len(claims.get("target", ())) > 1):
+            claims.pop("target", None)
 
     def _best(self, name: str, ranked: list[tuple[int, int]], headers: Sequence[str]) -> list[int]:
         top = min(ranked)[0]

@@ -1,21 +1,20 @@
 """Reads a JSON file: a table as a request would hold it, or as pandas and other programs save one."""
 
 import re
-from collections import ChainMap
 from dataclasses import replace
 from typing import Any, cast
 
 import pyarrow as pa
 
 from tailrank.core.errors import Notice
+from tailrank.ingest.choices import check_forecaster, choose_forecaster
 from tailrank.ingest.documents import parse_json
 from tailrank.ingest.files.cells import Arrow, Cells, check_extent, check_width, some, unreadable
 from tailrank.ingest.files.epochs import epoch_unit
 from tailrank.ingest.files.headers import Vocabulary
 from tailrank.ingest.files.options import FileOptions
-from tailrank.ingest.files.row_filters import check_forecaster
 from tailrank.ingest.files.typed import cells_of_table, damage_reported
-from tailrank.ingest.raw import ABSENT, Coded, Column, RawTable, json_table
+from tailrank.ingest.raw import ABSENT, Coded, RawTable, json_table
 from tailrank.settings import Limits
 
 JSON = re.compile(rb'\s*(?:\{\s*["}]|\[\s*[{\]])')
@@ -35,21 +34,20 @@ def read_json(text: bytes, vocabulary: Vocabulary, options: FileOptions, limits:
     if not is_body and (saved or not vocabulary.is_literal(list(table.columns)) or _has_epochs(table, vocabulary)):
         return _cells(table, vocabulary, limits)
     options.refuse_for_json()
-    return _with_fields(table, document, layout.holds, options) if is_body else table
+    return _with_fields(table, document, layout.holds, options, limits) if is_body else table
 
 
-def _with_fields(table: RawTable, body: dict[str, Any], holds: str, options: FileOptions) -> RawTable:
+def _with_fields(table: RawTable, body: dict[str, Any], holds: str, options: FileOptions, limits: Limits) -> RawTable:
     """The table of a request's body, with what the body's other fields say."""
-    columns = table.columns
     notices: list[Notice] = []
     if holds == "forecasts" and isinstance(body.get("forecaster"), str):
         name = body.pop("forecaster")
         notices += check_forecaster(name, options.forecaster)
-        # The table's own columns are gathered only when they are asked for.
-        columns = ChainMap({"forecaster": Coded.repeated(name, table.size)}, cast(dict[str, Column], columns))
+        table = choose_forecaster(table, name, limits)
+        table = table.with_column("forecaster", Coded.repeated(name, table.size))
     if body:
         notices.append(Notice("ignored_fields", f"These fields of the file were ignored: {some(body)}."))
-    return replace(table, columns=columns, notices=notices)
+    return replace(table, notices=[*table.notices, *notices])
 
 
 def _saved_by_pandas(document: Any) -> Any:

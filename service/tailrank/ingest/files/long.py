@@ -17,8 +17,9 @@ from tailrank.ingest.files.groups import Groups, take
 from tailrank.ingest.files.headers import Vocabulary
 from tailrank.ingest.files.numerals import MISSING, is_missing
 from tailrank.ingest.files.options import FileOptions
-from tailrank.ingest.files.row_filters import count_skipped, nothing_left
+from tailrank.ingest.files.row_filters import count_skipped
 from tailrank.ingest.files.sample_cells import empty_matrix
+from tailrank.ingest.raw import nothing_left
 from tailrank.settings import Limits
 
 _UNUSED = -1
@@ -34,7 +35,7 @@ def read_long(cells: Cells, vocabulary: Vocabulary, options: FileOptions, limits
     used = slots != _UNUSED
     count_skipped(cells, {"of output types or levels that are not scored here": (~used).sum()})
     if not used.any():
-        raise nothing_left(cells, f"a forecast of {some(functional.names)}")
+        raise nothing_left(cells.notices, f"a forecast of {some(functional.names)}")
     cells, slots, medians = cells.where(used), slots[used], medians[used]
     values = read_values(cells, vocabulary, options, limits)
     groups = Groups.by_target(values)

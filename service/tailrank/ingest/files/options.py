@@ -1,21 +1,18 @@
 """What a sender can say about a file, where the file itself leaves room for doubt."""
 
 import codecs
-import re
-from datetime import UTC, timedelta, timezone, tzinfo
 from typing import Annotated, Literal
-from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints, field_validator
 
 from tailrank.core.errors import TailrankError, shown
+from tailrank.ingest.zones import zone_named
 
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " "}
 Mark = Literal["point", "comma"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 
 _SIGNS = {".": "point"} | {sign: name for name, sign in DELIMITERS.items()}
-_OFFSET = re.compile(r"([-+ ])([01]\d|2[0-3]):?([0-5]\d)?", re.ASCII)
 # Python offers these as codecs, but no file is saved in them, and some take quadratic time.
 _NOT_CHARSETS = {"idna", "punycode", "raw-unicode-escape", "unicode-escape", "undefined", "charmap", "utf-7"}
 _Pair = Annotated[str, StringConstraints(pattern=r"^[^:=]+[:=]", max_length=500)]
@@ -46,10 +43,20 @@ class FileOptions(BaseModel):
     )
     encoding: str | None = Field(None, description="Of a text file that is not Unicode, such as `cp1250`.")
     sheet: str | None = Field(None, description="The name of the workbook's sheet to read.")
+    shift: str | None = Field(None, description="A signed ISO 8601 duration to add to each time, such as `-PT1H`.")
+    release: int | None = Field(
+        None, ge=1, le=10**6, description="Of outcomes, take each target's k-th `as_of`, or its last if it has fewer."
+    )
+
+    @property
+    def ignores_as_of(self) -> bool:
+        return any(pair.replace("=", ":").strip() == "as_of:" for pair in self.column)
 
     def refuse_for_json(self) -> None:
         """Refuses the options that JSON, with its types and exact names, would ignore."""
-        for_files = FileOptions.model_fields.keys() - {"forecaster", "encoding", "partition"}
+        for_files = FileOptions.model_fields.keys() - {"forecaster", "encoding", "partition", "shift", "release"}
+        if self.ignores_as_of and len(self.column) == 1:
+            for_files.remove("column")
         for name in self.model_dump(exclude_defaults=True, include=for_files):
             detail = f"The parameter {name} is for CSV, xlsx and Parquet files, but this is JSON."
             raise TailrankError("invalid_parameter", detail, parameter=name)
@@ -72,19 +79,6 @@ class FileOptions(BaseModel):
         if name is not None and codec_named(name) is None:
             raise ValueError(f"Need an encoding such as utf-8, cp1250 or shift_jis, got {shown(name)}")
         return name
-
-
-def zone_named(name: str) -> tzinfo:
-    if name.upper() in ("UTC", "Z"):
-        return UTC
-    # A URL turns an unescaped + into a space.
-    if offset := _OFFSET.fullmatch(name):
-        size = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
-        return timezone(-size if offset[1] == "-" else size)
-    try:
-        return ZoneInfo(name[:100])
-    except (KeyError, ValueError, OSError, TypeError, ImportError):
-        raise ValueError(f"Need a zone such as UTC, +01:00 or Europe/Zurich, got {shown(name)}") from None
 
 
 def codec_named(name: str) -> str | None:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from tailrank.core.errors import TailrankError, shown
+from tailrank.ingest import choices
 from tailrank.ingest.files.archives import ZIP, unpack
 from tailrank.ingest.files.arrow import ARROW_FILE, ARROW_STREAM, read_arrow
 from tailrank.ingest.files.cell_values import Values, read_values
@@ -14,14 +15,16 @@ from tailrank.ingest.files.delimited import read_delimited
 from tailrank.ingest.files.headers import Vocabulary
 from tailrank.ingest.files.json_files import JSON, read_json
 from tailrank.ingest.files.long import read_long
-from tailrank.ingest.files.observations import read_observations
 from tailrank.ingest.files.options import FileOptions
 from tailrank.ingest.files.parquet import PARQUET, read_parquet
-from tailrank.ingest.files.row_filters import choose
+from tailrank.ingest.files.row_filters import choose, choose_target, without_probabilities
 from tailrank.ingest.files.rows import at_level, with_broken, without_warm_up
 from tailrank.ingest.files.workbook import OLE, read_workbook
 from tailrank.ingest.layout import Layout
+from tailrank.ingest.observations import choose_observations
 from tailrank.ingest.raw import Column, RawTable, check_size
+from tailrank.ingest.targets import NEEDS_STEP
+from tailrank.ingest.zones import zone_named
 from tailrank.settings import Limits
 
 
@@ -33,20 +36,51 @@ def read_file(
     The bytes decide which; `media_type` may add a charset. The table has a column `forecaster` if the file has one,
     and then it holds a single name.
     """
+    options = options.model_copy(update={"timezone": options.timezone or layout.timezone})
     vocabulary = Vocabulary(layout, options)
     cells = read_cells(body, vocabulary, options, limits, media_type)
     if isinstance(cells, RawTable):
-        return cells
+        return read_json_table(cells, layout, options, limits)
     _check_columns(cells, layout, options)
-    cells = choose(choose(cells, "target", options.target), "forecaster", options.forecaster)
+    is_hub = bool(options.format or options.target or "output_type" in cells.columns)
+    cells, targets = choose_target(cells, _hub_target(layout, options), is_hub=is_hub or "value" in cells.columns)
+    cells = choose(cells, "forecaster", options.forecaster)
+    is_hub |= "target" in cells.columns
     if "value" in cells.columns:
         values = read_long(cells, vocabulary, options, limits)
-    elif layout.holds == "outcomes" and (options.format or options.target or "output_type" in cells.columns):
-        values = read_observations(cells, vocabulary, options, limits)
+    elif layout.holds == "outcomes" and is_hub:
+        values = read_values(cells := without_probabilities(cells), vocabulary, options, limits)
     else:
         cells = at_level(cells, layout) if "level" in cells.columns else cells
         values = without_warm_up(read_values(cells, vocabulary, options, limits), cells, layout)
-    return raw_table(with_broken(values, cells.broken), cells)
+    table = replace(raw_table(with_broken(values, cells.broken), cells), hub_targets=targets)
+    return _with_times(table, layout, options, limits, is_hub)
+
+
+def read_json_table(table: RawTable, layout: Layout, options: FileOptions, limits: Limits) -> RawTable:
+    """The rows of a JSON table that count, chosen as a file's are."""
+    if layout.holds != "outcomes":
+        table = choices.choose_forecaster(table, options.forecaster, limits)
+    return _with_times(choices.choose_target(table, layout.hub_target, limits), layout, options, limits, False)
+
+
+def _with_times(table: RawTable, layout: Layout, options: FileOptions, limits: Limits, is_hub: bool) -> RawTable:
+    """The table under the options `shift` and `release`, with one vintage of each outcome."""
+    table = replace(table, shift=options.shift)
+    if layout.holds == "outcomes":
+        zone, dated = zone_named(options.timezone or layout.timezone or "UTC"), not options.ignores_as_of
+        return choose_observations(table, layout, zone, options.release, limits, dated=dated, hub=is_hub)
+    if options.release is not None:
+        raise TailrankError("invalid_parameter", "Only outcomes have releases.", parameter="release")
+    return table
+
+
+def _hub_target(layout: Layout, options: FileOptions) -> str | None:
+    asked, own = options.target, layout.hub_target
+    if asked is not None and own is not None and choices.folded_target(asked) != choices.folded_target(own):
+        detail = f"The competition's 'hub_target' is {shown(own)}, so it takes no rows of {shown(asked)}."
+        raise TailrankError("other_target", detail, parameter="target")
+    return own or asked
 
 
 def read_cells(
@@ -76,6 +110,10 @@ def read_cells(
 
 def _check_columns(cells: Cells, layout: Layout, options: FileOptions) -> None:
     needed = ["time"] if layout.holds != "data" or "value" in cells.columns else []
+    if needed and "time" not in cells.columns and "origin" in cells.columns:
+        if not layout.has_step:
+            raise TailrankError("missing_column", NEEDS_STEP)
+        needed = []
     if layout.holds != "outcomes" and "value" not in cells.columns:
         needed += layout.functional.names
     if layout.holds != "forecasts":

@@ -14,7 +14,9 @@ from tailrank.core.errors import shown
 from tailrank.ingest.files.cells import Arrow, Cells, as_text, check_bytes, check_extent, check_width, unreadable
 from tailrank.ingest.files.grid import named
 from tailrank.ingest.files.headers import Vocabulary
+from tailrank.ingest.files.periods import frequency_of, spelled_periods
 from tailrank.ingest.raw import check_size
+from tailrank.ingest.times import TimeType
 from tailrank.settings import Limits
 
 _VIEWS = (pa.string_view(), pa.binary_view())
@@ -29,14 +31,17 @@ def typed_cells(
     check_width(len(schema))
     assignment = vocabulary.assign(schema.names)
     roles, types = assignment.roles, schema.types
+    periods = {place: own for place in (*roles, *assignment.unnamed) if (own := frequency_of(schema.field(place)))}
     if "time" not in assignment.positions:
-        roles |= {position: "time" for position in assignment.unnamed if _may_be_dates(types[position])}
-    for position, name in roles.items():
-        _check_type(schema.field(position), vocabulary.holds_lists(name))
+        roles |= {place: "time" for place in assignment.unnamed if place in periods or _may_be_dates(types[place])}
+    for position in roles.keys() - periods.keys():
+        _check_type(schema.field(position), vocabulary.holds_lists(roles[position]))
     columns = {
         position: _plain(column, vocabulary.holds_numbers(name))
         for (position, name), column in zip(roles.items(), read(list(roles)), strict=True)
     }
+    if vocabulary.layout.time_type is not TimeType.INDEX:
+        columns |= {place: spelled_periods(columns[place], own) for place, own in periods.items() if place in columns}
     return replace(named(columns, size, None, assignment, vocabulary), exact_names=True)
 
 
@@ -102,6 +107,8 @@ def _check_type(field: Any, may_be_list: bool) -> None:
 
 
 def _plain(column: Arrow, numeric: bool) -> Arrow:
+    if isinstance(column.type, pa.BaseExtensionType):
+        column = pa.chunked_array([chunk.storage for chunk in column.chunks])
     if _is_list(column.type):
         return column.cast(pa.list_(pa.float64()), safe=False)
     if numeric and _is_number(column.type):

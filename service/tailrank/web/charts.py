@@ -131,6 +131,8 @@ def _time_axis(times: TimeType, lines: list[Line]) -> dict[str, Any]:
     axis = {
         TimeType.INDEX: {"type": "linear", "hoverformat": "d", "tickformat": "d"},
         TimeType.DATE: {"type": "date", "hoverformat": "%Y-%m-%d"},
+        TimeType.MONTH: {"type": "date", "hoverformat": "%Y-%m", "tickformat": "%Y-%m"},
+        TimeType.QUARTER: {"type": "date", "hoverformat": "%Y Q%q", "tickformat": "%Y Q%q"},
         TimeType.DATETIME: {"type": "date", "hoverformat": "%Y-%m-%d %H:%M:%S UTC"},
     }[times]
     longest = max((line.x for line in lines), key=len)

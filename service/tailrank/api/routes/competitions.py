@@ -24,7 +24,8 @@ router = APIRouter(tags=["Competitions"])
 class CompetitionRequest(Terms, DefinitionBody):
     id: str = Field(pattern=SLUG)
     """Letters, digits, - and _."""
-    time_type: Literal["date", "datetime", "index"] = "date"
+    time_type: Literal["date", "datetime", "month", "quarter", "index"] = "date"
+    """Any date in a month or a quarter stands for it, and answers give its first day."""
 
 
 class AmendmentRequest(Terms):

@@ -30,7 +30,7 @@ class Terms(StrictModel):
     step: str | int | None = None
     """One horizon's length: an ISO 8601 duration such as P7D, PT1H or P1M, or an integer for an index."""
     calendar: str | CalendarTerms | None = None
-    """The business days: `weekdays`, a market's code such as XNYS, or either with days of one's own. P1D is then one."""
+    """The business days, which P1D then counts: `weekdays`, a market's code such as XNYS, or one's own."""
     timezone: str | None = None
     """Where days begin and `lead` is counted, such as Europe/Oslo; UTC, if null. Files' times default to it."""
     hub_target: Annotated[str, Field(min_length=1, max_length=500)] | None = None

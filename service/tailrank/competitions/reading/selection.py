@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, ClassVar
 
+import numpy as np
 from pydantic import Field
 
 from tailrank.competitions.model.competition import Competition
@@ -12,8 +13,9 @@ from tailrank.competitions.model.terms import Horizon
 from tailrank.competitions.reading.loading import Scope
 from tailrank.core.definition import Definition
 from tailrank.core.errors import TailrankError, shown
+from tailrank.ingest.clock import Clock
 from tailrank.ingest.documents import parse_json
-from tailrank.ingest.times import MICROSECONDS_PER_DAY, TimeType, parse_moment, with_plus
+from tailrank.ingest.times import TimeType, parse_moment, with_plus
 from tailrank.ingest.validation import QueryModel
 from tailrank.paging import Paging, decode_cursor
 from tailrank.settings import Limits
@@ -28,16 +30,16 @@ class Selection(QueryModel):
     start: str | None = Field(None, alias="from")
     """The first time, inclusive."""
     end: str | None = Field(None, alias="to")
-    """The last time, inclusive. Where times have hours, a date stands for that whole day in UTC."""
+    """The last time, inclusive. Where times have hours, a date stands for that whole day in the `timezone`."""
     as_of: str | None = None
     """A revision, or a timestamp with an offset from UTC."""
     score: str | None = None
     """Another consistent score, as a type name or JSON."""
 
-    def scope(self, time_type: TimeType) -> Scope:
+    def scope(self, clock: Clock) -> Scope:
         whole = Span()
-        first = whole.first if self.start is None else _time(time_type, self.start, "from")
-        last = whole.last if self.end is None else _time(time_type, self.end, "to")
+        first = whole.first if self.start is None else _time(clock, self.start, "from")
+        last = whole.last if self.end is None else _time(clock, self.end, "to")
         if first > last:
             detail = f"'from' {shown(self.start)} lies after 'to' {shown(self.end)}."
             raise TailrankError("invalid_parameter", detail, parameter="from")
@@ -91,9 +93,9 @@ def parsing(parameter: str, hint: str = "") -> Iterator[None]:
         ) from None
 
 
-def _time(time_type: TimeType, text: str, parameter: str) -> int:
+def _time(clock: Clock, text: str, parameter: str) -> int:
     with parsing(parameter):
-        if time_type is TimeType.DATETIME and len(text) == len("2024-01-31"):
-            start = TimeType.DATE.parse(text) * MICROSECONDS_PER_DAY
-            return start if parameter == "from" else start + MICROSECONDS_PER_DAY - 1
-        return time_type.parse_text(text)
+        if clock.time_type is TimeType.DATETIME and len(text) == len("2024-01-31"):
+            start, end = clock.midnights(TimeType.DATE.parse(text) + np.arange(2)).tolist()
+            return int(start if parameter == "from" else end - 1)
+        return clock.time_type.parse_text(text)

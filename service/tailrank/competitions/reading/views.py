@@ -112,7 +112,7 @@ class View:
 
 
 def open_view(service: Service, competition: Competition, caller: Caller, selection: Selection) -> View:
-    scope = selection.scope(competition.time_type)
+    scope = selection.scope(competition.clock)
     definition = selection.definition(competition, service.settings)
     with service.database.reading() as session:
         revision = selection.revision(session, competition)

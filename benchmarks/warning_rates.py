@@ -1,6 +1,7 @@
 """How often the warnings that rest on a rule of thumb are raised: `python -m benchmarks.warning_rates`.
 
 Honest cases should raise one in at most 1% of runs. Faulty cases should raise theirs.
+A second table shows what the setting `overlap` does to tests of forecasts that share their errors.
 """
 
 import argparse
@@ -16,8 +17,13 @@ from scipy.signal import lfilter
 
 from tailrank import Definition
 from tailrank.core.arrays import Floats
+from tailrank.core.backtests.diagnosis import verdict_only
 from tailrank.core.backtests.history import History
+from tailrank.core.backtests.nulls import Nulls
 from tailrank.core.backtests.plausibility import doubts
+from tailrank.core.comparison.diebold_mariano import compare_scores
+from tailrank.core.comparison.scoreboard import Scoreboard
+from tailrank.core.components import pinball
 from tailrank.core.outliers import outlying
 from tailrank.demo import models
 
@@ -163,16 +169,44 @@ def raised(level: float, var: Floats, losses: Floats) -> list[bool]:
     return [code in codes for code in CODES]
 
 
+def shared_errors(runs: int) -> Iterator[str]:
+    """Rows of how often right 10% quantiles fail, and equal rivals are told apart, without and with `overlap`."""
+    random, definition = np.random.default_rng(0), Definition.parse({"type": "quantiles", "levels": [0.1]})
+
+    def days() -> Floats:
+        return np.repeat(random.normal(size=(3, runs, 90)), 24, axis=2)
+
+    def two_steps() -> Floats:
+        return np.asarray(sliding_window_view(random.normal(size=(3, runs, 201)), 2, axis=2).sum(axis=3) / 2**0.5)
+
+    for name, draw, overlap, shared in (("90 days of 24 hours", days, 24, 0.49), ("200 times", two_steps, 2, 1.0)):
+        # Each rival knows one of two signals. What it doesn't know has variance 1, of which a part is shared.
+        *signals, error = draw() * np.array([0.3, 0.3, (shared - 0.09) ** 0.5])[:, None, None]
+        outcomes = sum(signals) + error + (1 - shared) ** 0.5 * random.normal(size=error.shape)
+        a, b = (signal + stats.norm.ppf(0.1) for signal in signals)
+        times, cells, nulls = np.arange(error.shape[1]), [], Nulls()
+        for stated in (1, overlap):
+            histories = map(partial(History, nulls=nulls, stated_overlap=stated), a[:, :, None], outcomes)
+            failed = np.mean([verdict_only(definition, history).verdict == "fail" for history in histories])
+            rounds = Scoreboard(times, np.full(len(times), stated), {}).rounds(times)
+            tests = map(partial(compare_scores, units=rounds), pinball(a, outcomes, 0.1), pinball(b, outcomes, 0.1))
+            cells += [f"{failed:.1%}", f"{np.mean([(test.p_value or 0) < 0.05 for test in tests]):.1%}"]
+        yield f"| {name}, `overlap` {overlap} | {' | '.join(cells)} |"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=50, help="for each kind of data, level, length and model")
+    runs = parser.parse_args().runs
     rows: dict[str, list[list[bool]]] = {}
-    for name, level, var, losses in (*markets(), *simulated(parser.parse_args().runs)):
+    for name, level, var, losses in (*markets(), *simulated(runs)):
         rows.setdefault(name, []).extend(map(partial(raised, level), var, losses))
     print(f"| case | runs | {' | '.join(f'`{code}`' for code in CODES)} |\n|---|---|---|---|---|")
     for name in sorted(rows, key=lambda name: not name.startswith("honest")):
         shares = " | ".join(f"{share:.1%}" for share in np.mean(rows[name], axis=0))
         print(f"| {name} | {len(rows[name]):,} | {shares} |")
+    print("\n| case | fail | told apart | fail, with it | told apart, with it |\n|---|---|---|---|---|")
+    print(*shared_errors(10 * runs), sep="\n")
 
 
 if __name__ == "__main__":

@@ -29,7 +29,7 @@ from tailrank.demo import models
 
 CODES = ("look_ahead", "forecast_scale", "outlying_outcome")
 LEVELS = (0.99, 0.975, 0.95)
-LENGTHS = (60, 250, 1000)
+LENGTHS = (60, 250, 2500)
 WINDOW = 250
 
 Random = np.random.Generator

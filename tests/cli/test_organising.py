@@ -55,3 +55,14 @@ def test_a_key_works_until_it_is_revoked(tailrank, client):
     assert key not in listing.out
     tailrank("keys", "revoke", listing.csv()[0]["id"])
     assert "TAILRANK_KEY" in tailrank("leaderboard", desk.id, "--key", key, code=2).err
+
+
+def test_disqualified_and_overlap_are_set_and_unset_by_flags(tailrank, client):
+    name = create(client, horizons=[0, 1]).id
+    for flags, expected in (
+        (["--disqualified", "a, b", "--disqualified", "c", "--overlap", "0:1,1:2"], (["a, b", "c"], {"0": 1, "1": 2})),
+        (["--overlap", "24"], (["a, b", "c"], 24)),
+        (["--disqualified", "", "--overlap", ""], (None, None)),
+    ):
+        amended = tailrank("amend", name, "--json", *flags).json()
+        assert (amended["disqualified"], amended["overlap"]) == expected

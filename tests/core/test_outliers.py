@@ -23,3 +23,9 @@ def test_the_rows_are_those_of_the_rule_applied_to_each_series_alone():
 def test_ordinary_values_and_short_series_have_none():
     for values in (np.arange(100.0), np.append(np.ones(28), -99999), np.zeros(50), np.empty(0)):
         assert not len(outlying(np.zeros(len(values), dtype=np.int64), values)[0])
+
+
+def test_a_long_series_needs_a_larger_factor():
+    for length, factor in ((800, 20), (6400, 40)):
+        values = np.append([0.99 * factor, -1.01 * factor], np.ones(length - 2))
+        assert outlying(np.zeros(length, dtype=np.int64), values)[0].tolist() == [1]

@@ -6,6 +6,8 @@ from tailrank.core.arrays import Floats, Ints
 from tailrank.core.joins import starts_of_runs
 
 FACTOR = 20
+# The extremes of a longer series are larger by chance: by the cube root of its length, for tails like a market's.
+_LONG = 800
 LEAST_VALUES = 30
 _LEVEL = 0.95
 
@@ -14,6 +16,7 @@ def outlying(series: Ints, values: Floats) -> tuple[Ints, Floats]:
     """The rows whose size is over `FACTOR` times their series' usual one, in order, and that usual size for each.
 
     The usual size is the 95th percentile of the nonzero sizes, where there are `LEAST_VALUES` or more. NaN is absent.
+    Beyond 800 values the factor grows.
     """
     sizes = np.abs(values)
     rows = np.flatnonzero(sizes > 0)
@@ -30,6 +33,6 @@ def outlying(series: Ints, values: Floats) -> tuple[Ints, Floats]:
     below, share = np.divmod(_LEVEL * (lengths - 1), 1)
     low, high = (sizes[rows[starts + below.astype(np.int64) + step]] for step in (0, 1))
     usual = np.repeat(low + share * (high - low), lengths)
-    found = np.flatnonzero(sizes[rows] > FACTOR * usual)
+    found = np.flatnonzero(sizes[rows] > np.repeat(FACTOR * np.cbrt(np.maximum(lengths / _LONG, 1)), lengths) * usual)
     found = found[np.argsort(rows[found])]
     return rows[found], usual[found]

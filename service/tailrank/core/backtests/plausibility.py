@@ -61,8 +61,8 @@ def _forecast_scale(functional: Functional, var: Threshold | None, history: Hist
         return None
     columns = history.forecast if functional.is_list else history.forecast[:, [part.column for part in parts]]
     stated = np.abs(columns) ** np.array([1 / part.unit_power for part in parts])
-    typical, usual = float(np.median(stated[~np.isnan(stated)])), float(sizes.mean())
-    if typical > _SCALE_FACTOR * usual:
+    stated, usual = stated[~np.isnan(stated)], float(sizes.mean())
+    if stated.max() > _SCALE_FACTOR * usual and (typical := np.median(stated)) > _SCALE_FACTOR * usual:
         seen = (
             f"The forecasts' median size is {typical:.3g}, over {_SCALE_FACTOR} times the outcomes' mean size "
             f"of {usual:.3g}"
@@ -122,7 +122,7 @@ def _follows_sizes(risk: Floats, loss: Floats) -> str | None:
     own, earlier = float(moves @ sizes), float(moves[1:] @ sizes[:-1])
     if own < max(_LEAST_CORRELATION, _LEAST_STANDARD_ERRORS / math.sqrt(len(moves)), 2 * abs(earlier)):
         return None
-    return f"the VaR's change has rank correlation {own:.2f} with its size, and {earlier:.2f} with the day before's"
+    return f"the VaR's change has rank correlation {own:.2f} with that outcome's size, and {earlier:.2f} with the last one's"
 
 
 def _jumps_on_exceptions(risk: Floats, loss: Floats, reaction: int) -> str | None:

@@ -53,6 +53,7 @@ def unmatched_targets(pending: Targets, series: Ints, times: Ints, time_type: Ti
         )
     advice = (
         "Such forecasts are not scored. If the outcomes are only late, record them. Else write names and times as the "
-        "outcomes do: shift moves the times of a write, and the competition's series refuses other names."
+        "outcomes do: shift moves the times of a write, time_type month or quarter matches any date in a period, "
+        "and the competition's series refuses other names."
     )
     return [Notice("unmatched_targets", " ".join([*seen, advice]))] if seen else []

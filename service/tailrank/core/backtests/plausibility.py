@@ -122,7 +122,7 @@ def _follows_sizes(risk: Floats, loss: Floats) -> str | None:
     own, earlier = float(moves @ sizes), float(moves[1:] @ sizes[:-1])
     if own < max(_LEAST_CORRELATION, _LEAST_STANDARD_ERRORS / math.sqrt(len(moves)), 2 * abs(earlier)):
         return None
-    return f"the VaR's change has rank correlation {own:.2f} with that outcome's size, and {earlier:.2f} with the last one's"
+    return f"the VaR's change has rank correlation {own:.2f} with that outcome's size ({earlier:.2f} with the last one)"
 
 
 def _jumps_on_exceptions(risk: Floats, loss: Floats, reaction: int) -> str | None:

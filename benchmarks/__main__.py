@@ -8,7 +8,7 @@ from benchmarks.harness import show
 TABLES = {
     "Writes and leaderboards": ("write_speed", "leaderboard_speed", "small_writes_speed"),
     "Analyses and files": ("comparison_speed", "backtest_speed", "scoring_speed", "estimation_speed", "file_speed"),
-    "Growth": ("growth", "verify_speed"),
+    "Growth": ("growth", "field_speed", "verify_speed"),
 }
 
 for heading, modules in ({name: (name,) for name in sys.argv[1:]} or TABLES).items():

@@ -34,8 +34,14 @@ def test_it_says_who_is_really_ahead(api):
     reference = MCS(errors.T**2, 0.1, reps=2000, seed=1)
     reference.compute()
     expected = reference.pvalues.sort_index()["Pvalue"].tolist()
-    assert [entry["mcs_p_value"] for entry in (poor, best, close)] == pytest.approx(expected, abs=0.07)
-    assert board != contest.read("leaderboard", block=20) != contest.read("leaderboard", block=3)
+    resampled = contest.read("leaderboard", block=20)
+    assert [resampled["entries"][place]["mcs_p_value"] for place in (2, 0, 1)] == pytest.approx(expected, abs=0.07)
+    assert resampled["entries"] != contest.read("leaderboard", block=3)["entries"]
+    assert [(each["unit"], each["block"], each["batches"]) for each in (board, resampled)] == [
+        ("time", 40, 10),
+        ("time", 20, None),
+    ]
+    assert (best["rank_interval"], poor["rank_interval"]) == ({"low": 1, "high": 2}, {"low": 3, "high": 3})
 
 
 def test_an_empty_competition_has_an_empty_answer_on_every_route(api):

@@ -77,6 +77,17 @@ def test_it_gives_the_same_answers_runs_its_jobs_and_takes_more_writes(release, 
     assert_sound(database_url, old)
 
 
+def test_with_its_block_length_the_confidence_set_is_the_released_one(tmp_path):
+    (old := OldDatabase(FOLDER / "336b101", "sqlite")).restore(url := f"sqlite:///{tmp_path / 'old.db'}")
+    released = next(result for job in old.jobs if "entries" in (result := job.get("answer", {}).get("result") or {}))
+    # Its ten times had blocks of their root.
+    query = {"series": ["fx", "crédit €"], "from": "2024-01-03", "block": 3}
+    with QuickServer(url, **SETTINGS) as server, Api(server.url, old.header["keys"]["admin"]) as api:
+        found = Contest(api, "books").read("leaderboard", **query)
+    assert [entry["mcs_p_value"] for entry in found["entries"]] == [each["mcs_p_value"] for each in released["entries"]]
+    assert [notice["code"] for notice in found["warnings"]] == [notice["code"] for notice in released["warnings"]]
+
+
 def test_its_file_verifies_and_copies_without_being_changed(release, tmp_path, new_database):
     (old := OldDatabase(release, "sqlite")).restore(f"sqlite:///{(path := tmp_path / 'backup.db')}")
     written, url = path.read_bytes(), new_database("postgres")

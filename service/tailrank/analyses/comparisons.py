@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from tailrank.analyses.units import UnitChoice, chosen_unit, series_by_name
 from tailrank.competitions.reading.selection import Selection
 from tailrank.competitions.reading.views import View
 from tailrank.core.arrays import Ints
-from tailrank.core.comparison.cautions import tail_probability
+from tailrank.core.comparison.cautions import central_level, tail_probability
 from tailrank.core.comparison.pairs import PairComparison, compare_pairs, pairs_among
-from tailrank.core.comparison.scoreboard import Scoreboard, Scored
+from tailrank.core.comparison.scoreboard import Scoreboard, Scored, Unit
 from tailrank.core.errors import Notice, TailrankError, shown
 from tailrank.core.joins import distinct
 from tailrank.core.parameters import spec_of
@@ -36,14 +37,19 @@ class ComparisonQuery(PairSelection):
     """Repeat it to compare only these; all, if left out."""
     lags: int | None = Field(None, ge=0, le=10**9)
     """Autocovariances in the variance. By default they follow the horizon and the number of times."""
+    unit: UnitChoice = None
 
 
 @dataclass(frozen=True)
 class Comparisons:
-    """Tests between pairs of forecasters. `score` is the scoring function. `reason` says why there are no pairs."""
+    """Tests between pairs of forecasters. `reason` says why there are no pairs.
+
+    `score` is the scoring function, and `unit` what the tests took to be independent.
+    """
 
     revision: int
     score: dict[str, Any]
+    unit: Unit
     pairs: list[PairComparison]
     reason: str | None
     warnings: list[Notice]
@@ -55,14 +61,15 @@ def comparisons(view: View, query: ComparisonQuery) -> Comparisons:
     view = view.qualified(*named.values(), *query.forecaster)
     for parameter, name in [*named.items(), *(("forecaster", name) for name in query.forecaster)]:
         view.forecasts_of(name, parameter)
-    board = scoreboard(view, [*named.values(), *((query.forecaster or view.panel.forecasts) if len(named) < 2 else ())])
+    names = [*named.values(), *((query.forecaster or view.panel.forecasts) if len(named) < 2 else ())]
+    board = scoreboard(view, names, chosen_unit(view.panel, query.unit, lags=query.lags))
     pairs, warnings = compare_pairs(board, pairs_among(list(board.entrants), query.a, query.b), query.lags)
     reason = None if pairs else "A comparison needs two forecasters, and this selection has fewer."
     notices = [*view.notices, *view.panel.advice(), *warnings]
-    return Comparisons(view.revision, spec_of(view.definition.score), pairs, reason, notices)
+    return Comparisons(view.revision, spec_of(view.definition.score), board.unit, pairs, reason, notices)
 
 
-def scoreboard(view: View, names: list[str]) -> Scoreboard:
+def scoreboard(view: View, names: list[str], unit: Unit = "time") -> Scoreboard:
     """These forecasters' scores on the targets that have an outcome."""
     panel = view.panel
     entrants = dict.fromkeys(names, Scored(np.empty(0, dtype=np.int64), np.empty(0)))
@@ -71,7 +78,9 @@ def scoreboard(view: View, names: list[str]) -> Scoreboard:
         pending = np.isnan(own.scores)
         rows = ~pending if pending.any() else slice(None)
         entrants[name] = Scored(own.targets[rows], own.scores[rows])
-    return Scoreboard(panel.times, _overlaps(view), entrants, tail_probability(panel.definition.functional))
+    functional, series = panel.definition.functional, series_by_name(panel) if unit == "series" else None
+    levels = tail_probability(functional), central_level(functional)
+    return Scoreboard(panel.times, _overlaps(view), entrants, *levels, series)
 
 
 def _overlaps(view: View) -> Ints:

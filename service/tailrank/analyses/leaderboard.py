@@ -8,15 +8,17 @@ import numpy as np
 from pydantic import Field
 
 from tailrank.analyses.comparisons import scoreboard
+from tailrank.analyses.units import UnitChoice, chosen_unit
 from tailrank.competitions.model.unmatched import unmatched_targets
 from tailrank.competitions.reading.panel import Panel
 from tailrank.competitions.reading.selection import Selection
 from tailrank.competitions.reading.views import View
 from tailrank.core import work
 from tailrank.core.arrays import Ints
+from tailrank.core.comparison.anytime import anytime_path, first_look
 from tailrank.core.comparison.missing import Contenders, Missing, Unranked, contenders, mostly_unranked
-from tailrank.core.comparison.ranking import LeaderboardEntry, lead_over_time, leaderboard_entries
-from tailrank.core.comparison.scoreboard import Scoreboard
+from tailrank.core.comparison.ranking import LeaderboardEntry, lead_over_time, ranking
+from tailrank.core.comparison.scoreboard import Scoreboard, Unit
 from tailrank.core.comparison.standings import SkillType, Standings, standings
 from tailrank.core.errors import Notice, TailrankError, shown
 from tailrank.core.parameters import spec_of
@@ -34,7 +36,8 @@ class LeaderboardQuery(Selection):
     epsilon: float = Field(0.0, ge=0)
     """Rank by the worst mean score within a Kullback–Leibler ball of this radius."""
     block: int | None = Field(None, ge=1, le=10**9)
-    """The mean block length of the confidence set's bootstrap; by default the root of the number of times."""
+    """Find the confidence set by a bootstrap with this mean block length. It drops equals more often than it should."""
+    unit: UnitChoice = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,7 +47,8 @@ class Leaderboard:
     Best first, on `n_targets` of the `n_eligible` targets that have an outcome and anyone's forecast.
 
     `score` is the scoring function. `relative_skill` is a ratio or a difference, as `skill_type` says.
-    The `disqualified` count for nothing here.
+    The `disqualified` count for nothing here. `unit` is what the tests took to be independent. The confidence set
+    flipped the signs of `batches` of `block` units each; with a `block` that was asked for, `batches` is null.
     """
 
     revision: int
@@ -56,6 +60,9 @@ class Leaderboard:
     n_targets: int
     n_eligible: int
     skill_type: SkillType
+    unit: Unit
+    block: int | None
+    batches: int | None
     entries: list[LeaderboardEntry]
     unranked: list[Unranked]
     disqualified: list[str]
@@ -72,14 +79,29 @@ class RunningGap:
     totals: list[float]
 
 
+@dataclass(frozen=True)
+class NarrowingGap:
+    """A forecaster's gap to today's leader, with its `anytime` interval, as they stood at some of the times.
+
+    There are none before the two have `first_look` times in common.
+    """
+
+    forecaster: str
+    first_look: int
+    times: list[str | int]
+    estimates: list[float]
+    lows: list[float]
+    highs: list[float]
+
+
 def leaderboard(view: View, query: LeaderboardQuery) -> Leaderboard:
     """The forecasters in order of mean score, with the evidence for that order."""
     view = view.qualified()
     board, field, order = _rank(view, query)
     parts = partial(_mean_parts, view.panel, field.baseline)
-    entries, doubts = leaderboard_entries(board, field, order, epsilon=query.epsilon, block=query.block, parts=parts)
-    warnings = [*view.notices, *view.panel.advice(), *unmatched(view), *field.warnings, *order.warnings, *doubts]
-    warnings += mostly_unranked(board, field.min_coverage, view.competition.time_type.show_all)
+    found = ranking(board, field, order, epsilon=query.epsilon, block=query.block, parts=parts)
+    warnings = [*view.notices, *view.panel.advice(), *unmatched(view), *field.warnings, *order.warnings]
+    warnings += found.warnings + mostly_unranked(board, field.min_coverage, view.competition.time_type.show_all)
     if query.baseline is not None and field.baseline is None:
         warnings.append(
             Notice("baseline_unused", f"'baseline' counts only with missing=baseline, not {field.missing}.")
@@ -94,7 +116,10 @@ def leaderboard(view: View, query: LeaderboardQuery) -> Leaderboard:
         n_targets=field.n_targets,
         n_eligible=field.n_eligible,
         skill_type=order.skill_type,
-        entries=entries,
+        unit=board.unit,
+        block=found.block,
+        batches=found.batches,
+        entries=found.entries,
         unranked=field.unranked,
         disqualified=sorted(view.left_out),
         warnings=warnings,
@@ -117,6 +142,21 @@ def running_gaps(view: View, query: LeaderboardQuery, points: int = 500) -> list
     return gaps
 
 
+def narrowing_gaps(view: View, query: LeaderboardQuery, rivals: list[str], points: int = 60) -> list[NarrowingGap]:
+    """The gap of each of these ranked forecasters that has a target in common with the leader."""
+    board, field, order = _rank(view.qualified(), query)
+    gaps = []
+    for name in rivals:
+        own, best = board.on_common_targets([field.entrants[name], field.entrants[order.places[0].forecaster]])
+        if len(own):
+            rounds, level = board.rounds(own.targets), board.central_level
+            times, means, margins = anytime_path(own.scores - best.scores, rounds, level, points)
+            labels = view.competition.time_type.show_all(times)
+            figures = (values.tolist() for values in (means, means - margins, means + margins))
+            gaps.append(NarrowingGap(name, first_look(rounds.horizon, level), labels, *figures))
+    return gaps
+
+
 def unmatched(view: View) -> list[Notice]:
     """The warning, if some of the selection's forecasts seem to wait for their outcomes in vain."""
     panel = view.panel
@@ -131,7 +171,7 @@ def _rank(view: View, query: LeaderboardQuery) -> tuple[Scoreboard, Contenders, 
         raise TailrankError("invalid_parameter", detail, parameter="baseline")
     if query.baseline not in (None, terms.baseline):
         view.forecasts_of(query.baseline, "baseline")
-    board = scoreboard(view, list(view.panel.forecasts))
+    board = scoreboard(view, list(view.panel.forecasts), chosen_unit(view.panel, query.unit, block=query.block))
     min_coverage = terms.min_coverage if query.min_coverage is None else query.min_coverage
     field = contenders(board, query.missing or terms.missing, query.baseline or terms.baseline, min_coverage)
     return board, field, standings(board, field, non_negative=view.definition.score.non_negative, epsilon=query.epsilon)

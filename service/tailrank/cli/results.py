@@ -1,7 +1,7 @@
 """Commands that print or save a competition's results."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Annotated, Any, Literal
@@ -20,6 +20,11 @@ Destination = Annotated[Path, typer.Option("--output", "-o", dir_okay=False, hel
 _PANEL = "Read"
 _GAP = {"gap": "estimate", "gap_low": "low", "gap_high": "high", "gap_p_value": "p_value"}
 _STANDING = ("rank", "forecaster", "score", "n", "coverage", "relative_skill")
+_IN_BRIEF = ("gap", "gap_p_value", "in_confidence_set", "could_rank", "reason")
+_IN_FULL = (
+    *(*_GAP, "mcs_p_value", "in_confidence_set", "reason"),
+    *("rank_low", "rank_high", "anytime_low", "anytime_high", "anytime_decided"),
+)
 _WRITTEN = ("revision", "kind", "received_at", "role", "forecaster", "accepted", "replaced", "late", "withdrawn_by")
 
 
@@ -34,7 +39,8 @@ def leaderboard(
     baseline: Annotated[str | None, typer.Option(help="The forecaster whose scores fill gaps.")] = None,
     min_coverage: Annotated[float | None, typer.Option(help="The share of targets that earns a rank.")] = None,
     epsilon: Annotated[float | None, typer.Option(help="Rank by the worst-case mean within this radius.")] = None,
-    block: Annotated[int | None, typer.Option(help="The bootstrap's mean block length.")] = None,
+    block: Annotated[int | None, typer.Option(help="Bootstrap the confidence set, in blocks of this length.")] = None,
+    unit: Annotated[Literal["time", "series"] | None, typer.Option(help="What counts as independent.")] = None,
     selection: Selection,
     output: Output,
     server: Server,
@@ -47,15 +53,25 @@ def leaderboard(
             min_coverage=min_coverage,
             epsilon=epsilon,
             block=block,
+            unit=unit,
             **selection.given(),
         )
-    rows: list[Row] = [
-        {**entry, **{column: entry["gap"][name] for column, name in _GAP.items()}} for entry in board["entries"]
-    ]
-    inference = (*_GAP, "mcs_p_value") if output.as_csv else ("gap", "gap_p_value")
-    show(output, board, (*_STANDING, *inference, "in_confidence_set", "reason"), [*rows, *board["unranked"]])
+    rows = [{**entry, **_inference(entry)} for entry in board["entries"]]
+    columns = (*_STANDING, *(_IN_FULL if output.as_csv else _IN_BRIEF))
+    show(output, board, columns, [*rows, *board["unranked"]])
     if not rows:
         note(f"Nobody is ranked at revision {board['revision']}.")
+
+
+def _inference(entry: Mapping[str, Any]) -> Row:
+    """The entry's nested figures, as columns."""
+    gap, ranks = entry["gap"], entry.get("rank_interval") or {}
+    return {
+        **{column: gap[name] for column, name in _GAP.items()},
+        **{f"anytime_{name}": value for name, value in gap.get("anytime", {}).items()},
+        **{f"rank_{name}": value for name, value in ranks.items()},
+        "could_rank": "-".join(map(str, dict.fromkeys(ranks.values()))) or None,
+    }
 
 
 @commands.command(rich_help_panel=_PANEL)

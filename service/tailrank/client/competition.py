@@ -65,10 +65,12 @@ class Competition:
         min_coverage: float | None = None,
         epsilon: float | None = None,
         block: int | None = None,
+        unit: Literal["time", "series"] | None = None,
         **selection: Unpack[Selection],
     ) -> Leaderboard:
         gaps = {"missing": missing, "baseline": baseline, "min_coverage": min_coverage}
-        return cast(Leaderboard, self._analyse("/leaderboard", epsilon=epsilon, block=block, **gaps, **selection))
+        tests = {"epsilon": epsilon, "block": block, "unit": unit}
+        return cast(Leaderboard, self._analyse("/leaderboard", **gaps, **tests, **selection))
 
     def comparisons(self, a: str | None = None, b: str | None = None, **query: Any) -> Json:
         return self._analyse("/comparisons", a=a, b=b, **query)

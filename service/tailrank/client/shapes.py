@@ -38,12 +38,16 @@ class Entry(TypedDict):
     gap: Json
     mcs_p_value: float | None
     in_confidence_set: bool | None
+    rank_interval: Json | None
     relative_skill: float
 
 
 class Leaderboard(TypedDict):
     revision: int
     n_targets: int
+    unit: Literal["time", "series"]
+    block: int | None
+    batches: int | None
     entries: list[Entry]
     unranked: list[Json]
     warnings: list[Json]

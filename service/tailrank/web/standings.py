@@ -6,7 +6,14 @@ from functools import partial
 import numpy as np
 
 from tailrank.analyses.comparisons import ComparisonQuery, comparisons
-from tailrank.analyses.leaderboard import Leaderboard, LeaderboardQuery, leaderboard, running_gaps
+from tailrank.analyses.leaderboard import (
+    Leaderboard,
+    LeaderboardQuery,
+    NarrowingGap,
+    leaderboard,
+    narrowing_gaps,
+    running_gaps,
+)
 from tailrank.analyses.murphy import MurphyQuery, murphy
 from tailrank.competitions.reading.views import View
 from tailrank.core.arrays import Floats
@@ -15,13 +22,17 @@ from tailrank.core.comparison.dominance import Dominance
 from tailrank.core.comparison.elementary import has_elementary_scores
 from tailrank.core.comparison.murphy import MurphyComponent, within_reach
 from tailrank.core.comparison.pairs import PairComparison
-from tailrank.core.comparison.ranking import Gap
+from tailrank.core.comparison.ranking import Gap, LeaderboardEntry
+from tailrank.core.comparison.scoreboard import Unit
 from tailrank.core.errors import Notice
-from tailrank.web.charts import MOST_LINES, Chart, Line, evenly, pen
+from tailrank.web import headline
+from tailrank.web.charts import GREY, MOST_LINES, Chart, Line, Pen, evenly, pen
 from tailrank.web.sections import Omitted, attempt, remembered
 
 _MOST_COMPONENTS = 3
+_MOST_NARROWING = 4
 _THRESHOLDS = 160
+_NO_OVERLAP = "Nobody else has a scored target in common with the leader."
 _MIRRORED: dict[Zone | None, Zone | None] = {"green": "red", "red": "green", "yellow": "yellow", None: None}
 
 
@@ -69,6 +80,7 @@ class Comparison:
     scale: GapScale
     leaders: list[str]
     lead: Chart | Omitted | None = None
+    narrowing: list[Chart] | Omitted | None = None
     pairs: Pairs | Omitted | None = None
     murphy: Murphy | Omitted | None = None
 
@@ -78,6 +90,13 @@ class Comparison:
         given = {notice.code for notice in self.board.warnings}
         more = self.pairs.warnings if isinstance(self.pairs, Pairs) else []
         return [*self.board.warnings, *(notice for notice in more if notice.code not in given)]
+
+    @property
+    def evidence(self) -> str:
+        return headline.evidence(self.board, {notice.code for notice in self.warnings})
+
+    def is_narrowly_out(self, entry: LeaderboardEntry) -> bool:
+        return headline.is_narrowly_out(self.board, entry)
 
 
 def comparison(view: View, query: LeaderboardQuery, subject: str | None = None) -> Comparison:
@@ -95,16 +114,18 @@ def _compare(view: View, query: LeaderboardQuery, subject: str | None) -> Compar
     ranking = Comparison(board, _scale([entry.gap for entry in board.entries]), leaders)
     if len(leaders) < 2:
         return ranking
+    over_time = board.unit == "time" and not board.epsilon
     return replace(
         ranking,
         lead=attempt(partial(_lead_chart, view, query, leaders)),
-        pairs=attempt(lambda: _pairs(view, leaders)),
+        narrowing=attempt(partial(_narrowing, view, query, board, leaders, subject)) if over_time else None,
+        pairs=attempt(lambda: _pairs(view, leaders, board.unit)),
         murphy=attempt(partial(_murphy, view, leaders)),
     )
 
 
-def _pairs(view: View, leaders: list[str]) -> Pairs:
-    found = comparisons(view, ComparisonQuery(forecaster=leaders))
+def _pairs(view: View, leaders: list[str], unit: Unit) -> Pairs:
+    found = comparisons(view, ComparisonQuery(forecaster=leaders, unit=unit))
     return Pairs(found.pairs, found.warnings)
 
 
@@ -116,7 +137,7 @@ def _scale(gaps: list[Gap]) -> GapScale:
 def _lead_chart(view: View, query: LeaderboardQuery, leaders: list[str]) -> Chart | Omitted:
     gaps = [gap for gap in running_gaps(view, query) if gap.forecaster in leaders]
     if not gaps:
-        return Omitted("Nobody else has a scored target in common with the leader.")
+        return Omitted(_NO_OVERLAP)
     times = max((gap.times for gap in gaps), key=len)
     leader = Line(leaders[0], evenly(times, 2), [0.0] * min(len(times), 2), pen(0), guide=True)
     return Chart(
@@ -126,6 +147,35 @@ def _lead_chart(view: View, query: LeaderboardQuery, leaders: list[str]) -> Char
         lines=[
             leader,
             *(Line(gap.forecaster, gap.times, gap.totals, pen(leaders.index(gap.forecaster))) for gap in gaps),
+        ],
+        times=view.competition.time_type,
+    )
+
+
+def _narrowing(
+    view: View, query: LeaderboardQuery, board: Leaderboard, leaders: list[str], subject: str | None
+) -> list[Chart] | Omitted:
+    """A chart for each of the nearest rivals, with the subject among them."""
+    rivals = sorted(leaders[1:], key=lambda name: name != subject)[:_MOST_NARROWING]
+    gaps = narrowing_gaps(view, query, rivals)
+    if not gaps:
+        return Omitted(_NO_OVERLAP)
+    ranks, drawn = {entry.forecaster: entry.rank for entry in board.entries}, [gap for gap in gaps if gap.times]
+    charts = [_narrowing_chart(view, gap, ranks[gap.forecaster], leaders.index(gap.forecaster)) for gap in drawn]
+    return charts or Omitted(f"The intervals start at {min(gap.first_look for gap in gaps):,} times.")
+
+
+def _narrowing_chart(view: View, gap: NarrowingGap, rank: int, place: int) -> Chart:
+    colour, ends = pen(place).colour, evenly(gap.times, 2)
+    return Chart(
+        title=f"Rank {rank} less the leader",
+        caption="Decided while both bounds are on one side of zero.",
+        y_title="Mean difference so far",
+        lines=[
+            Line(gap.forecaster, gap.times, gap.estimates, Pen(colour)),
+            Line("upper bound", gap.times, gap.highs, Pen(colour, "7,3", 1.4)),
+            Line("lower bound", gap.times, gap.lows, Pen(colour, "2,2", 1.4)),
+            Line("zero", ends, [0.0] * len(ends), Pen(GREY), guide=True),
         ],
         times=view.competition.time_type,
     )

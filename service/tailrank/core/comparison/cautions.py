@@ -32,6 +32,11 @@ def central_level(functional: Functional) -> float:
     return max((min(part.level, 1 - part.level) for part in functional.components_of(Expectile)), default=0.5)
 
 
+def is_narrowly_excluded(p_value: float) -> bool:
+    """Whether the bootstrap's confidence set leaves a forecaster out by less than its own error."""
+    return CLEAR_P_VALUE <= p_value < confidence_set.SIGNIFICANCE
+
+
 @dataclass
 class Cautions:
     """The warnings from the tests in an answer, one of each kind."""
@@ -81,7 +86,7 @@ class Cautions:
         if test.doubting_lags is not None:
             self.details["persistent_differences"] = (
                 f"Score differences persist beyond {test.lags} lags, and a difference that is significant with that "
-                f"many is not with {test.doubting_lags}. Check it on /comparisons with lags={test.doubting_lags}."
+                f"many is not with {test.doubting_lags}. Read it as undecided."
             )
 
     def add_batches(self, totals: Floats, batches: int, units: Units) -> None:
@@ -93,7 +98,7 @@ class Cautions:
             )
 
     def add_bootstrap(self, p_values: list[float]) -> None:
-        narrowly_out = sum(CLEAR_P_VALUE <= p_value < confidence_set.SIGNIFICANCE for p_value in p_values)
+        narrowly_out = sum(map(is_narrowly_excluded, p_values))
         if narrowly_out:
             who = "One forecaster is" if narrowly_out == 1 else f"{narrowly_out} forecasters are"
             self.details["narrowly_excluded"] = (

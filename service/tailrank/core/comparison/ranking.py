@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -257,8 +256,3 @@ def _obstacle(units: Units, block: int | None) -> str | None:
         common = f"{bootstrap.LEAST_TIMES} or more common {'times' if units.unit == 'time' else 'series'}"
         return f"The confidence set needs scores on {common}, and has {n}."
     return None
-
-
-def leaderboard_entries(*arguments: Any, **options: Any) -> tuple[list[LeaderboardEntry], list[Notice]]:
-    found = ranking(*arguments, **options)
-    return found.entries, found.warnings

@@ -1,0 +1,49 @@
+"""What the comparisons of a selection take to be independent: its times, or its series."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from tailrank.competitions.reading.panel import Panel
+from tailrank.core.arrays import Ints
+from tailrank.core.comparison.scoreboard import Unit
+from tailrank.core.errors import TailrankError
+from tailrank.core.joins import distinct, pair_keys
+
+LEAST_SERIES = 30
+
+UnitChoice = Annotated[
+    Unit | None,
+    Field(
+        description=f"What counts as independent. By default `series` for {LEAST_SERIES} or more series of which none "
+        "has two scored times at one horizon, unless `lags` or `block` is given; else `time`."
+    ),
+]
+
+
+def chosen_unit(panel: Panel, asked: Unit | None, **over_time: int | None) -> Unit:
+    """The unit that was asked for, or that suits the panel. `over_time` are the parameters that only times can have."""
+    given = next((name for name, value in over_time.items() if value is not None), None)
+    if given and asked == "series":
+        detail = f"'{given}' counts times, and unit=series has no order in time. Leave out one of the two."
+        raise TailrankError("invalid_parameter", detail, parameter=given)
+    return asked or ("series" if not given and _is_cross_section(panel) else "time")
+
+
+def _is_cross_section(panel: Panel) -> bool:
+    """Whether there are many series, and a single scored target in each lane."""
+    scored = ~np.isnan(panel.outcomes)
+    series, horizons = panel.series[scored], panel.horizons[scored]
+    if len(series) < LEAST_SERIES or len(series) > len(panel.series_names) * (int(np.ptp(horizons)) + 1):
+        return False
+    (lanes,) = pair_keys((series, horizons))
+    return len(distinct(series)) >= LEAST_SERIES and len(distinct(lanes)) == len(lanes)
+
+
+def series_by_name(panel: Panel) -> Ints:
+    """The place of each target's series in the order of their names, so that the order of arrival doesn't matter."""
+    present = distinct(panel.series)
+    names = [panel.series_names[series] for series in present.tolist()]
+    places = np.argsort(sorted(range(len(names)), key=names.__getitem__))
+    return places[np.searchsorted(present, panel.series)]

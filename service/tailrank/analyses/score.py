@@ -35,7 +35,7 @@ class ScoredSample:
 def score(request: ScoreRequest, limits: Limits) -> ScoredSample:
     """Each row's score, and their mean."""
     definition, reader = request.definition(limits), table_reader(request.data, "data", limits)
-    reader.ignore("series", "time", "horizon")
+    reader.ignore("series", "origin", "time", "horizon")
     aligned, notices = read_aligned(definition, reader, request.order)
     scores, parts = aligned.scores(), {name: float(term.mean()) for name, term in aligned.parts().items()}
     advice = definition.on_own_axis.advice(aligned.forecast, aligned.outcome)

@@ -25,12 +25,14 @@ def file_options(flags: dict[str, Any]) -> FileOptions:
         raise TailrankError("invalid_parameter", f"--{str(fault['loc'][0]).replace('_', '-')}: {need}.") from None
 
 
-def judge_file(content: bytes, definition: Definition, options: FileOptions, order: Order) -> dict[str, Any]:
+def judge_file(
+    content: bytes, definition: Definition, options: FileOptions, order: Order, step: str | None = None
+) -> dict[str, Any]:
     """The definition, and the answers of /v1/score and /v1/backtest without the single scores and the curves."""
     limits = Limits()
-    table = read_file(content, Layout("data", definition.functional), options, limits)
+    table = read_file(content, Layout("data", definition.functional, has_step=step is not None), options, limits)
     table = replace(table, columns={name: column for name, column in table.columns.items() if name != "forecaster"})
-    tested = backtest(BacktestRequest(**definition.spec(), data=table, order=order, points=0), limits)
+    tested = backtest(BacktestRequest(**definition.spec(), data=table, step=step, order=order, points=0), limits)
     scored = score(ScoreRequest(**definition.spec(), data=table, order=order), limits)
     answer = definition.spec() | {
         "n": scored.n,

@@ -25,6 +25,10 @@ _setting = partial(typer.Option, rich_help_panel="Settings")
 class Settings(Flags):
     title: Annotated[str | None, _setting(help="The id, if left out.")] = None
     horizons: Annotated[str | None, _setting(help="The accepted horizons, such as 1,2,3.")] = None
+    step: Annotated[str | None, _setting(help="One horizon's length: P7D, PT1H, P1M, or an integer.")] = None
+    calendar: Annotated[str | None, _setting(help="The business days: weekdays, or a market such as XNYS.")] = None
+    timezone: Annotated[str | None, _setting(help="Where days begin and leads count, such as Europe/Oslo.")] = None
+    hub_target: Annotated[str | None, _setting(help="The forecast hub's target that is scored.")] = None
     series: Annotated[list[str] | None, _setting(help="An accepted series. Repeatable; any, if left out.")] = None
     order: Annotated[Literal["enforce", "warn"] | None, _setting(help="warn accepts crossing quantiles.")] = None
     mode: Annotated[Literal["backtest", "live"] | None, _setting(help="live has deadlines.")] = None
@@ -51,6 +55,9 @@ class Settings(Flags):
             given["disqualified"] = [name for name in self.disqualified if name] or None
         if self.overlap is not None:
             given["overlap"] = _overlap(self.overlap)
+        given |= {name: None for name in ("step", "calendar", "timezone", "hub_target") if given.get(name) == ""}
+        if self.step and self.step.isdecimal():
+            given["step"] = listed(self.step, int, "step")[0]
         path = given.pop("settings", None)
         return given if path is None else _read_settings(Source(path)) | given
 
@@ -61,7 +68,9 @@ def create(
     competition: CompetitionId,
     *,
     definition: DefinitionFlags,
-    time_type: Annotated[Literal["date", "datetime", "index"] | None, _setting(help="date, if left out.")] = None,
+    time_type: Annotated[
+        Literal["date", "datetime", "month", "quarter", "index"] | None, _setting(help="date, if left out.")
+    ] = None,
     settings: Settings,
     as_json: AsJson = False,
     server: Server,

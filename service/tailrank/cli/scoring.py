@@ -26,6 +26,9 @@ def score(
     definition: DefinitionFlags,
     forecaster: Annotated[str | None, typer.Option(help="Of a file with several, whose rows to take.")] = None,
     order: Annotated[Literal["enforce", "warn"], typer.Option(help="warn accepts crossing quantiles.")] = "enforce",
+    step: Annotated[
+        str | None, typer.Option(help="One horizon's length, such as P7D, for a file with origins.")
+    ] = None,
     check: Annotated[bool, typer.Option("--check", help="Exit with 1 if a backtest fails, 2 if data are few.")] = False,
     file: FileFlags,
     output: Output,
@@ -37,7 +40,7 @@ def score(
     source, parsed = Source(path), Definition.parse(**definition.over({}))
     options = file_options(file.given() | {"forecaster": forecaster})
     try:
-        answer = judge_file(source.read(), parsed, options, order)
+        answer = judge_file(source.read(), parsed, options, order, step)
     except TailrankError as error:
         complain(error, str(source))
         raise typer.Exit(REFUSED) from None

@@ -25,6 +25,7 @@ Paths = Annotated[
     list[Path], typer.Argument(metavar="FILE...", help="CSV, xlsx, Parquet, Arrow or JSON; folders; or - for stdin.")
 ]
 OnInvalid = Annotated[Literal["reject", "skip"], typer.Option(help="skip stores the valid rows and lists the rest.")]
+Shift = Annotated[str | None, typer.Option(help="A signed duration to add to each time, such as -PT1H.")]
 
 _PANEL = "Send"
 _COUNTS = ("accepted", "replaced", "unchanged", "skipped", "late", "removed", "restored", "scored", "pending")
@@ -58,6 +59,7 @@ def submit(
         str | None, typer.Option(help="Whose forecasts they are. A forecaster's key or a hub's folders also say.")
     ] = None,
     on_invalid: OnInvalid = "reject",
+    shift: Shift = None,
     write: Write,
     file: FileFlags,
     server: Server,
@@ -68,7 +70,9 @@ def submit(
         send = client.competition(competition).submit
         _send_each(
             found,
-            lambda source, options: send(source.read(), source.forecaster, on_invalid=on_invalid, **options),
+            lambda source, options: send(
+                source.read(), source.forecaster, on_invalid=on_invalid, shift=shift, **options
+            ),
             write,
             file,
         )
@@ -81,6 +85,8 @@ def outcomes(
     paths: Paths,
     *,
     on_invalid: OnInvalid = "reject",
+    shift: Shift = None,
+    release: Annotated[int | None, typer.Option(help="Take each target's k-th as_of, not its latest.")] = None,
     write: Write,
     file: FileFlags,
     server: Server,
@@ -89,7 +95,12 @@ def outcomes(
     found = sources.find(paths)
     with server.connect() as client:
         send = client.competition(competition).send_outcomes
-        _send_each(found, lambda source, options: send(source.read(), on_invalid=on_invalid, **options), write, file)
+        _send_each(
+            found,
+            lambda source, options: send(source.read(), on_invalid=on_invalid, shift=shift, release=release, **options),
+            write,
+            file,
+        )
 
 
 @commands.command(rich_help_panel=_PANEL)

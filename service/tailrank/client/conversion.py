@@ -47,7 +47,7 @@ def plain(value: Any) -> Any:
     if hasattr(value, "dtype"):
         return _from_array(value)
     if type(value).__name__ == "Period":
-        return str(value)
+        return _from_period(value)
     if hasattr(value, "to_pylist"):
         return plain(value.to_pylist())
     # A set has no order to line up with the other columns.
@@ -90,6 +90,16 @@ def _from_array(array: Any) -> Any:
     if kind == "f" and getattr(array.dtype, "itemsize", 0) > 8:
         array = array.astype(float)
     return plain(array.to_list() if hasattr(array, "to_list") else array.tolist())
+
+
+def _from_period(period: Any) -> str:
+    """A pandas period as text. A fiscal year's quarter goes by the calendar's name for it."""
+    if not period.freqstr.startswith("Q"):
+        return str(period)
+    start = period.start_time
+    if start.month % 3 != 1:
+        raise TailrankError("invalid_time", f"The quarter {period} starts in {start:%B}. Send it as a date or a month.")
+    return f"{start.year:04}Q{start.quarter}"
 
 
 def _from_cells(cells: list[Any]) -> list[Any]:

@@ -47,7 +47,8 @@ def choose_observations(
     targets, times = _targets(reader, clock, layout.outcome_per_horizon)
     placed = ~reader.faults.rows_of("series", "origin", "time", "horizon")
     unobserved = placed & ~reader.given("outcome") & ~reader.faults.invalid
-    kept, counts = np.ones(table.size, dtype=bool), {}
+    kept = np.ones(table.size, dtype=bool)
+    counts: dict[str, int] = {}
 
     def skip(rows: Mask, reason: str) -> None:
         counts[reason] = counts.get(reason, 0) + int(np.count_nonzero(kept & rows))

@@ -124,7 +124,7 @@ class TableReader:
 
     def time_type(self) -> TimeType:
         """The type that the times appear to have, where no competition says."""
-        column = self._column("time")
+        column = self._column("time" if self.has("time") else "origin")
         return TimeType.of(column.values if isinstance(column, Coded) else list(column))
 
     def times(self, time_type: TimeType, name: str = "time", *, optional: bool = False) -> Ints:

@@ -57,7 +57,7 @@ def _gaps(series: Ints, times: Ints) -> Ints:
     """The distances between the successive distinct times of each series."""
     order = np.lexsort((times, series))
     gaps = np.diff(times[order])
-    return gaps[(np.diff(series[order]) == 0) & (gaps > 0)]
+    return np.extract((np.diff(series[order]) == 0) & (gaps > 0), gaps)
 
 
 def _as_days(moments: Ints) -> Ints:

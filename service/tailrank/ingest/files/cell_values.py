@@ -48,7 +48,7 @@ def read_values(cells: Cells, vocabulary: Vocabulary, options: FileOptions, limi
     }
     numbers: dict[str, Floats] = {}
     breaches: list[Breach] = []
-    moments = [name for name in ("time", "origin") if name in cells.columns]
+    moments: list[str] = [name for name in ("time", "origin") if name in cells.columns]
     integers = ["horizon"] if "horizon" in cells.columns else []
     for name in moments:
         cells = without_epochs(cells, name, layout.time_type)

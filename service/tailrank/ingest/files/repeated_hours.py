@@ -21,7 +21,7 @@ def passes(cells: Cells, name: str, walls: Ints, repeated: Mask) -> Ints:
     """
     found = np.zeros(cells.size, dtype=np.int64)
     # Forecasts pass through the hour at one horizon, or from one origin.
-    others = [other for other in ("horizon", "origin") if other != name and other in cells.columns]
+    others: list[str] = [other for other in ("horizon", "origin") if other != name and other in cells.columns]
     for other in others or [""]:
         keys = _keys(cells, (*_LABELS, other))
         order = np.argsort(keys, kind="stable")

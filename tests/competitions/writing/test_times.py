@@ -7,7 +7,12 @@ from tests.support.api import codes, ok, refused
 
 MEAN = {"functional": {"type": "mean"}}
 WEEKLY = {"step": "P7D", "horizons": [-1, 0, 1, 2]}
-pytestmark = pytest.mark.parametrize("api", ["sqlite"], indirect=True)
+
+
+@pytest.fixture
+def api(stateless):
+    """On one database: these rules apply before anything is stored."""
+    return stateless
 
 
 def send(contest, route, text, **query):

@@ -7,6 +7,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from scipy.signal import lfilter
 from scipy.special import ndtri, stdtrit
 
 from benchmarks.harness import percent, table_head, table_row
@@ -21,7 +22,7 @@ from tailrank.core.definition import Definition
 from tailrank.core.empirical import Empirical
 
 DATA = ("normal", "t5", "garch")
-TOO_SMALL = 0.8
+TOO_SMALL, TOO_LIVELY = 0.8, 1.25
 MOST_SIZE, MOST_FALSE_ALARMS = 0.075, 0.05
 MOST_VERDICT_SIZE_ON_T5, LEAST_VERDICT_POWER = 0.065, 0.85
 MONITORED_DAYS = 2500
@@ -62,6 +63,21 @@ CASES = (
     Case("mean_variance", {"type": "mean_variance"}),
     Case("moment_ratio 2/0", {"type": "moment_ratio", "numerator": 2, "denominator": 0}),
     Case("distribution", {"type": "distribution"}),
+    Case("quantiles_es 99%, 97.5%", {"type": "quantiles_es", "levels": [0.01, 0.025], "es_level": 0.025}),
+    Case("parametric", {"type": "parametric", "family": "student_t"}),
+)
+_MEAN, _PROBABILITY = {"type": "mean"}, {"type": "probability"}
+# Forecasts that follow a signal. For a probability, `drift` moves the outcome away from its event.
+MOVING_CASES = (
+    Case("mean", _MEAN),
+    Case("mean, horizon 4", _MEAN, horizon=4),
+    Case("mean of a random walk", _MEAN),
+    Case("mean of squares", _MEAN),
+    Case("expectiles 10%", {"type": "expectiles", "levels": [0.1]}),
+    Case("expectiles 1%", {"type": "expectiles", "levels": [0.01]}),
+    Case("probability", _PROBABILITY),
+    Case("probability, 2% on average", _PROBABILITY, drift=2.9),
+    Case("categories, three", {"type": "categories", "categories": ["down", "stable", "up"]}),
 )
 
 
@@ -91,12 +107,15 @@ def histories(case: Case, data: str, runs: int, days: int, factor: float, nulls:
     functional, random = case.definition.functional, np.random.default_rng(days)
     grid = shock_quantiles(data)
     volatilities, outcomes = simulate(data, runs, days, case.horizon)
-    parts = () if functional.is_list else functional.components
+    parts = functional.components if functional.is_point else ()
     sample = Empirical.of(grid + case.drift)
     unit, powers = np.array([part.estimate(sample) for part in parts]), [part.unit_power for part in parts]
     for volatility, outcome in zip(factor * volatilities, outcomes + case.drift * volatilities, strict=True):
         if functional.is_list:
             forecast = volatility[:, None] * shocks(data, random, (days, SAMPLES))
+        elif not functional.is_point:
+            scale, df = (np.sqrt(3 / 5), 5) if data == "t5" else (1, 1e9)
+            forecast = np.column_stack([np.zeros(days), scale * volatility, np.full(days, df)])
         elif level_at := getattr(parts[0], "level_at", None):
             # Lambda VaR does not scale with the volatility: each quantile is the Lambda VaR at one volatility.
             tail = np.linspace(level_at.positions[0] - 20, -0.05, 5000)
@@ -105,6 +124,29 @@ def histories(case: Case, data: str, runs: int, days: int, factor: float, nulls:
         else:
             forecast = unit * volatility[:, None] ** powers
         yield History(forecast, outcome, case.horizon, nulls=nulls)
+
+
+def moving_histories(case: Case, data: str, runs: int, days: int, factor: float, nulls: Nulls) -> Iterator[History]:
+    """Outcomes are noise plus an AR(1) signal of variance 1, which the forecasts take `factor` times."""
+    functional, grid = case.definition.functional, shock_quantiles(data)
+    signals = lfilter([0.6], [1, -0.8], np.random.default_rng(days).standard_normal((runs, BURN_IN + days)))
+    unit = functional.components[0].estimate(Empirical.of(grid)) if functional.has_unit else 0.0
+    for signal, volatility, noise in zip(signals[:, BURN_IN:], *simulate(data, runs, days, case.horizon), strict=True):
+        if "random walk" in case.name:
+            outcome = np.cumsum(noise)
+            forecast = factor * (outcome - noise) + (1 - factor) * outcome.mean()
+        elif "squares" in case.name:
+            outcome, variance = np.exp(signal / 2) * noise**2, np.exp(signal / 2) * volatility**2
+            forecast = variance**factor * variance.mean() / np.mean(variance**factor)
+        elif functional.has_unit:
+            outcome, forecast = signal + noise, factor * signal + unit * volatility
+        else:
+            cuts = np.array([-0.5, 0.5] if functional.outcome_names else [-case.drift])
+            forecast = np.interp((cuts - factor * signal[:, None]) / volatility[:, None], grid, LEVELS)
+            outcome = 1.0 * (signal + noise < cuts[0])
+            if functional.outcome_names:
+                forecast, outcome = np.diff(forecast, prepend=0, append=1), 1.0 * cuts.searchsorted(signal + noise)
+        yield History(forecast.reshape(days, -1), outcome, case.horizon, nulls=nulls)
 
 
 @dataclass
@@ -181,6 +223,21 @@ def verdict_table(runs: int) -> Iterator[str]:
     table_row(percent(right), percent(small), percent(large))
     if right[0] > SIGNIFICANCE or right[1] > MOST_VERDICT_SIZE_ON_T5 or small[0] < LEAST_VERDICT_POWER:
         yield "the size or the power of the verdict on VaR with ES"
+
+
+def calibration_table(only: list[str] | None, runs: int) -> Iterator[str]:
+    """Prints the tests of forecasts that move, over 250 days, and yields what is out of bounds."""
+    tests = ("conditional_calibration", "verdict")
+    table_head("functional", "size", "size of the verdict", "power", "power of the verdict")
+    for case in (case for case in MOVING_CASES if not only or case.functional["type"] in only):
+        size, power = (
+            [rejections(case, measured(case), moving_histories(case, data, runs, 250, by, Nulls())) for data in DATA]
+            for by in (1.0, TOO_LIVELY)
+        )
+        rates = ((tallies[test].rejected / runs for tallies in part) for part in (size, power) for test in tests)
+        table_row(case.name, *map(percent, rates))
+        if max(tallies[test].rejected for tallies in size for test in tests) > MOST_SIZE * runs:
+            yield f"the size of the verdict on {case.name}"
 
 
 def alarm_rates(case: Case, runs: Iterator[History]) -> Floats:

@@ -12,7 +12,9 @@ from benchmarks import backtest_size, comparison_size, ranking_size, ties_size
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("tables", nargs="*", help="sets, anytime, pairs, verdict, backtests, ties or monitor")
+    parser.add_argument(
+        "tables", nargs="*", help="sets, anytime, pairs, verdict, backtests, ties, calibration, monitor"
+    )
     parser.add_argument("--runs", type=int, default=2000)
     parser.add_argument("--only", action="append", help="a functional's type, for backtests and monitor; repeatable")
     parser.add_argument("--test", action="append", help="a backtest's name, or verdict; repeatable")
@@ -25,6 +27,7 @@ def main() -> None:
         "verdict": backtest_size.verdict_table,
         "backtests": lambda runs: backtest_size.backtest_table(cases, options.test, runs),
         "ties": ties_size.ties_table,
+        "calibration": lambda runs: backtest_size.calibration_table(options.only, runs),
         "monitor": lambda runs: backtest_size.monitor_table(cases, runs),
     }
     if unknown := set(options.tables) - set(tables):

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from tailrank.analyses.comparisons import scoreboard
+from tailrank.analyses.score import capped_advice
 from tailrank.analyses.units import UnitChoice, chosen_unit
 from tailrank.competitions.model.unmatched import unmatched_targets
 from tailrank.competitions.reading.panel import Panel
@@ -47,6 +48,7 @@ class Leaderboard:
     Best first, on `n_targets` of the `n_eligible` targets that have an outcome and anyone's forecast.
 
     `score` is the scoring function. `relative_skill` is a ratio or a difference, as `skill_type` says.
+    `capped` counts a forecaster's scores in the selection that are at the score's cap, if it has any.
     The `disqualified` count for nothing here. `unit` is what the tests took to be independent. The confidence set
     flipped the signs of `batches` of `block` units each; with a `block` that was asked for, `batches` is null.
     """
@@ -65,6 +67,7 @@ class Leaderboard:
     batches: int | None
     entries: list[LeaderboardEntry]
     unranked: list[Unranked]
+    capped: dict[str, int]
     disqualified: list[str]
     warnings: list[Notice]
 
@@ -102,6 +105,9 @@ def leaderboard(view: View, query: LeaderboardQuery) -> Leaderboard:
     found = ranking(board, field, order, epsilon=query.epsilon, block=query.block, parts=parts)
     warnings = [*view.notices, *view.panel.advice(), *unmatched(view), *field.warnings, *order.warnings]
     warnings += found.warnings + mostly_unranked(board, field.min_coverage, view.competition.time_type.show_all)
+    counts = {name: view.definition.score.count_capped(own.scores) for name, own in view.panel.forecasts.items()}
+    capped = {name: count for name, count in counts.items() if count}
+    warnings += capped_advice(sum(capped.values()))
     if query.baseline is not None and field.baseline is None:
         warnings.append(
             Notice("baseline_unused", f"'baseline' counts only with missing=baseline, not {field.missing}.")
@@ -121,6 +127,7 @@ def leaderboard(view: View, query: LeaderboardQuery) -> Leaderboard:
         batches=found.batches,
         entries=found.entries,
         unranked=field.unranked,
+        capped=capped,
         disqualified=sorted(view.left_out),
         warnings=warnings,
     )

@@ -97,6 +97,10 @@ class DefinitionFlags:
     functional: Annotated[str | None, _definition(help="What is forecast: a type such as var_es, or JSON.")] = None
     level: Annotated[float | None, _definition(help="The functional's level, such as 0.975.")] = None
     levels: Annotated[str | None, _definition(help="Its levels, such as 0.1,0.5,0.9.")] = None
+    es_level: Annotated[float | None, _definition(help="Which of the levels of quantiles_es has the ES.")] = None
+    family: Annotated[str | None, _definition(help="Of parametric: normal, student_t or lognormal.")] = None
+    categories: Annotated[str | None, _definition(help="The names of categories, such as down,stable,up.")] = None
+    ordered: Annotated[bool, _definition("--ordered", help="The categories have that order.")] = False
     alpha: Annotated[float | None, _definition(help="The lower level of rvar.")] = None
     beta: Annotated[float | None, _definition(help="The upper level of rvar.")] = None
     score: Annotated[str | None, _definition(help="A type name, or JSON; the functional's own, if left out.")] = None
@@ -109,10 +113,18 @@ class DefinitionFlags:
         merged = document | {name: value for name, value in flags.items() if value is not None}
         if (functional := merged.get("functional")) is None:
             raise TailrankError("missing_parameter", "Say what is forecast, as in --functional var --level 0.01.")
-        parameters = {"level": self.level, "alpha": self.alpha, "beta": self.beta}
-        given: dict[str, Any] = {name: value for name, value in parameters.items() if value is not None}
+        parameters: dict[str, Any] = {
+            "level": self.level,
+            "alpha": self.alpha,
+            "beta": self.beta,
+            "es_level": self.es_level,
+        }
+        parameters |= {"family": self.family, "ordered": self.ordered or None}
+        given = {name: value for name, value in parameters.items() if value is not None}
         if self.levels is not None:
             given["levels"] = listed(self.levels, float, "levels")
+        if self.categories is not None:
+            given["categories"] = [name.strip() for name in self.categories.split(",")]
         return merged | {"functional": (functional if isinstance(functional, dict) else {"type": functional}) | given}
 
 

@@ -234,7 +234,13 @@ class Variance(Component):
 class DistributionPart(Component):
     """A number that describes a whole distribution, such as its scale. It has no point estimate."""
 
+    in_outcome_unit: bool = False
+
     is_point: ClassVar[bool] = False
+
+    @property
+    def unit_power(self) -> float:
+        return float(self.in_outcome_unit)
 
     def identification(self, forecast: Floats, outcome: Floats) -> Floats:
         raise TypeError("A distribution has no identification function.")
@@ -246,6 +252,8 @@ class DistributionPart(Component):
 @dataclass(frozen=True)
 class Samples(DistributionPart):
     """A whole distribution, as draws from it."""
+
+    in_outcome_unit: bool = True
 
     is_list: ClassVar[bool] = True
 

@@ -146,13 +146,18 @@ def test_other_levels_have_no_es_approximation():
 def test_the_pit_is_uniform_with_two_samples_and_ties_and_padding():
     draws = np.random.default_rng(0).poisson(1.0, (5000, 4)).astype(float)
     draws[::2, 3] = np.nan
-    assert stats.kstest(pit.transform(History(draws[:, 1:], draws[:, 0]), False), "uniform").pvalue > 0.05
+    assert (
+        stats.kstest(
+            pit.transform(History(draws[:, 1:], draws[:, 0]), defined("distribution").functional), "uniform"
+        ).pvalue
+        > 0.05
+    )
 
 
 def test_the_pit_statistics_against_scipy_and_statsmodels():
     definition = defined("distribution")
     history = normal_history(definition, 200, seed=4)
-    u, result = pit.transform(history, False), diagnose(definition, history)
+    u, result = pit.transform(history, definition.functional), diagnose(definition, history)
     ks, z = stats.kstest(u, "uniform"), stats.norm.ppf(u)
     fit = stats.linregress(z[:-1], z[1:])
     residuals = z[1:] - fit.intercept - fit.slope * z[:-1]

@@ -116,7 +116,8 @@ class Listing:
         fields = (*OUTCOME_FIELDS, "revision")
         rows = stored.read_outcomes(session, [stream.series], span, self.view.revision, *fields, limit=size)
         block: Block = {"series": [series] * len(rows), "time": self.view.competition.time_type.show_all(rows["time"])}
-        numbers = {name: _cells(rows[name]) for name in OUTCOME_FIELDS}
+        block["outcome"] = self.view.definition.functional.written(rows["outcome"])
+        numbers = {name: _cells(rows[name]) for name in OUTCOME_FIELDS[1:]}
         return block | numbers | {"revision": rows["revision"].tolist()}, _last(rows, size)
 
     def _forecasts(
@@ -141,7 +142,7 @@ class Listing:
             block |= dict(zip(functional.names, values.T.tolist(), strict=True))
         if self.kind == "scores" and len(rows):
             scores = self._scores(session, stream, series, rows, values)
-            block |= {"outcome": rows["outcome"].tolist(), "score": scores.tolist()}
+            block |= {"outcome": functional.written(rows["outcome"]), "score": scores.tolist()}
         return block | {"revision": rows.submissions().tolist(), "late": (rows["late"] > 0).tolist()}, last
 
     def _visible(self, session: Session, stream: StreamRow, series: str, rows: ForecastRows) -> ForecastRows:

@@ -38,6 +38,7 @@ def create(
     limits: Limits,
 ) -> CompetitionDescription:
     terms = _checked(terms, competition_id, time_type, limits)
+    _check_has_unit(definition, terms)
     session.lock(f"competition {competition_id}")
     if competitions.find(session, competition_id) is not None:
         raise Conflict("competition_exists", f"The competition {shown(competition_id)} exists.", pointer="#/id")
@@ -61,6 +62,7 @@ def amend(
     )
     if terms == competition.terms:
         return describe(competition)
+    _check_has_unit(competition.definition, terms)
     _check_units_kept(session, competition, terms)
     stored.set_settings(session, competition.number, terms.model_dump_json())
     ledger.record(session, competition, caller, ledger.Change("amendment", detail={"settings": terms.model_dump()}))
@@ -87,6 +89,12 @@ def _check_fixed(competition: Competition, changes: Mapping[str, Any]) -> None:
 
 def _parsed(spec: dict[str, Any], name: str, changes: Mapping[str, Any]) -> dict[str, Any]:
     return Definition.parse(**spec | {name: changes[name]}).spec()
+
+
+def _check_has_unit(definition: Definition, terms: Terms) -> None:
+    if terms.series_scale and not definition.functional.has_unit:
+        detail = f"The outcomes of {definition.functional.type} have no unit to divide by. Leave out 'series_scale'."
+        raise _invalid(detail, "series_scale")
 
 
 def _check_units_kept(session: Session, competition: Competition, terms: Terms) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from tailrank.core import work
-from tailrank.core.backtests import coverage, explanations, pit, shortfall, ties, transitions
+from tailrank.core.backtests import conditional, coverage, events, explanations, pit, shortfall, ties, transitions
 from tailrank.core.backtests.duration import duration, time_between_failures
 from tailrank.core.backtests.dynamic_quantile import dynamic_quantile
 from tailrank.core.backtests.es_regression import es_regression
@@ -14,7 +14,16 @@ from tailrank.core.backtests.history import History
 from tailrank.core.backtests.identification import identification
 from tailrank.core.backtests.nulls import FINEST_SIMULATED
 from tailrank.core.backtests.range import range_test
-from tailrank.core.components import LambdaQuantile, Quantile, RangeMean, Shortfall, Threshold
+from tailrank.core.components import (
+    Category,
+    Expectile,
+    LambdaQuantile,
+    Probability,
+    Quantile,
+    RangeMean,
+    Shortfall,
+    Threshold,
+)
 from tailrank.core.contracts import Functional
 
 LEAST_DAYS = 10
@@ -75,8 +84,13 @@ def _bonferroni(parts: list[Evidence]) -> Evidence:
 
 
 def battery(functional: Functional) -> list[Check]:
-    if functional.is_list:
-        return list(_distribution_checks(functional.upper))
+    if isinstance(functional.components[0], Probability | Category):
+        return [
+            Check("identification", partial(events.frequency, functional), partial(events.miscounted, functional)),
+            Check("conditional_calibration", partial(events.calibration, functional), conditional.reaction),
+        ]
+    if not functional.is_point:
+        return list(_distribution_checks(functional))
     checks = list(_quantile_checks(functional.components_of(Quantile)))
     tested = len(functional.components_of(Quantile))
     for part in functional.components:
@@ -92,7 +106,11 @@ def battery(functional: Functional) -> list[Check]:
     # The Wald test is the weakest, so it decides only where a component has no test of its own.
     bias = partial(explanations.bias, functional) if tested < len(functional.components) else None
     wald = partial(ties.unless_many, functional.components_of(Threshold), partial(identification, functional))
-    return [*checks, Check("identification", wald, bias)]
+    checks.append(Check("identification", wald, bias))
+    if functional.components_of(Expectile) == functional.components:
+        given_forecast = partial(conditional.conditional_calibration, functional)
+        checks.append(Check("conditional_calibration", given_forecast, conditional.reaction))
+    return checks
 
 
 def _quantile_checks(quantiles: tuple[Quantile, ...]) -> Iterator[Check]:
@@ -119,9 +137,11 @@ def _shortfall_checks(risk: Shortfall) -> Iterator[Check]:
             yield Check(test.__name__, partial(ties.unless_many, risk.quantiles, partial(test, risk)))
 
 
-def _distribution_checks(upper: bool) -> Iterator[Check]:
-    yield Check("pit_uniformity", partial(pit.uniformity, upper), partial(explanations.pit_shape, upper))
-    yield Check("pit_independence", partial(pit.independence, upper), explanations.pit_dependence)
-    yield Check("berkowitz", partial(pit.berkowitz, upper), partial(explanations.pit_normality, upper))
-    yield Check("du_escanciano", partial(pit.du_escanciano, upper))
-    yield Check("spectral", partial(pit.spectral, upper))
+def _distribution_checks(functional: Functional) -> Iterator[Check]:
+    yield Check("pit_uniformity", partial(pit.uniformity, functional), partial(explanations.pit_shape, functional))
+    yield Check(
+        "pit_independence", partial(pit.independence, functional), partial(explanations.pit_dependence, functional)
+    )
+    yield Check("berkowitz", partial(pit.berkowitz, functional), partial(explanations.pit_normality, functional))
+    yield Check("du_escanciano", partial(pit.du_escanciano, functional))
+    yield Check("spectral", partial(pit.spectral, functional))

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 
 from tailrank.core import work
-from tailrank.core.backtests import four_quantiles, ties
+from tailrank.core.backtests import events, four_quantiles, ties
 from tailrank.core.backtests.battery import Check, battery
 from tailrank.core.backtests.decomposition import ReliabilityCurve, ScoreDecomposition, decompose, recalibrations
 from tailrank.core.backtests.evidence import Evidence
@@ -13,7 +13,7 @@ from tailrank.core.backtests.identification import RunningCalibration, running_c
 from tailrank.core.backtests.pit import PitChart, pit_chart
 from tailrank.core.backtests.plausibility import doubts
 from tailrank.core.backtests.verdict import Verdict, judge
-from tailrank.core.components import Quantile, Threshold
+from tailrank.core.components import Category, Quantile, Threshold
 from tailrank.core.definition import Definition
 from tailrank.core.errors import Notice
 
@@ -71,10 +71,15 @@ def diagnose(
     result = _tested(definition, history, series, battery(functional))
     if not len(history):
         return result
-    if functional.is_list:
-        return replace(result, pit=pit_chart(history, functional.upper))
-    fits = recalibrations(functional, history)
-    result = replace(result, decomposition=decompose(definition.score, history, fits))
+    terms: ScoreDecomposition | None
+    if functional.components_of(Category):
+        fits, terms = events.by_category(definition.score, history)
+    elif functional.is_point:
+        fits = recalibrations(functional, history)
+        terms = decompose(definition.score, history, fits)
+    else:
+        return replace(result, pit=pit_chart(history, functional))
+    result = replace(result, decomposition=terms)
     if four := four_quantiles.supporting(functional.components_of(Quantile)):
         approximation, tail = four_quantiles.approximate(four, history, definition.convention)
         result = replace(result, es_approximation=approximation, es_tail=tail)

@@ -15,8 +15,6 @@ from tailrank.core.backtests.shortfall import excess_ratios
 from tailrank.core.components import Component, Quantile, RangeMean, Shortfall, TailComponent, Threshold
 from tailrank.core.contracts import Functional
 
-_DEPENDENCE = "the outcomes' ranks among the samples depend on those of earlier days"
-
 
 def expected_exceptions(threshold: Threshold, history: History) -> float:
     return float(f"{threshold.exception_probabilities(history.forecast).sum():.12g}")
@@ -84,25 +82,35 @@ def bias(functional: Functional, history: History, _: Evidence) -> str:
     return f"the forecasts are biased: {worst.name} is too {'high' if lean(worst) > 0 else 'low'} on average"
 
 
-def _pit_faults(upper: bool, history: History) -> tuple[tuple[float, str], tuple[float, str], tuple[float, str]]:
+def _stated(functional: Functional) -> str:
+    return "the samples" if functional.is_list else "the distributions"
+
+
+def _pit_faults(functional: Functional, history: History) -> list[tuple[float, str]]:
     """The place, the spread and the memory of the normal scores of the PIT, each with its size in standard errors."""
-    z, root = ndtri(pit.transform(history, upper)), math.sqrt(len(history))
+    z, root = ndtri(pit.transform(history, functional)), math.sqrt(len(history))
     centred, spread = z - z.mean(), max(float(z.std()), 1e-9)
-    return (
-        (root * abs(z.mean()), f"the samples are too {'low' if (z.mean() > 0) != upper else 'high'}"),
-        (root * abs(math.log(spread)) * math.sqrt(2), f"the samples are too {'narrow' if spread > 1 else 'wide'}"),
-        (abs(float(centred[1:] @ centred[:-1])) / spread**2 / root, _DEPENDENCE),
-    )
+    stated = _stated(functional)
+    return [
+        (root * abs(z.mean()), f"{stated} are too {'low' if (z.mean() > 0) != functional.upper else 'high'}"),
+        (root * abs(math.log(spread)) * math.sqrt(2), f"{stated} are too {'narrow' if spread > 1 else 'wide'}"),
+        (abs(float(centred[1:] @ centred[:-1])) / spread**2 / root, _dependence(functional)),
+    ]
 
 
-def pit_shape(upper: bool, history: History, _: Evidence) -> str:
-    size, words = max(_pit_faults(upper, history)[:2])
-    return words if size > 2 else "the samples have the wrong shape"
+def _dependence(functional: Functional) -> str:
+    where = "among the samples" if functional.is_list else "in their distributions"
+    return f"the outcomes' ranks {where} depend on those of earlier days"
 
 
-def pit_normality(upper: bool, history: History, _: Evidence) -> str:
-    return max(_pit_faults(upper, history))[1]
+def pit_shape(functional: Functional, history: History, _: Evidence) -> str:
+    size, words = max(_pit_faults(functional, history)[:2])
+    return words if size > 2 else f"{_stated(functional)} have the wrong shape"
 
 
-def pit_dependence(_history: History, _: Evidence) -> str:
-    return _DEPENDENCE
+def pit_normality(functional: Functional, history: History, _: Evidence) -> str:
+    return max(_pit_faults(functional, history))[1]
+
+
+def pit_dependence(functional: Functional, _history: History, _: Evidence) -> str:
+    return _dependence(functional)

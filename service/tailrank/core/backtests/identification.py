@@ -57,7 +57,7 @@ def running_calibration(functional: Functional, history: History, points: int) -
     return RunningCalibration(history.clock(rows), means)
 
 
-def _of_size_one(values: Floats) -> Floats:
+def of_size_one(values: Floats) -> Floats:
     size = np.abs(values).max(axis=-1, keepdims=True)
     return np.asarray(values / np.where(size > 0, size, 1.0))
 
@@ -89,7 +89,7 @@ def _resample_counts(n: int) -> Floats:
     return np.bincount(cells.ravel(), minlength=runs * n).reshape(runs, n).T.astype(float)
 
 
-def _bootstrap_null(values: Floats, nulls: Nulls) -> Floats:
+def bootstrap_null(values: Floats, nulls: Nulls) -> Floats:
     width, n = values.shape
     counts = nulls.shared(_resample_counts, n)[:, : _affordable_runs(n, width)]
     work.charge(counts.shape[1] * (width + 1) ** 2 * (n / 20 + width / 5), f"a bootstrap of {width} component(s)")
@@ -115,7 +115,7 @@ def _heavy_tailed_null(functional: Functional, n: int) -> Floats:
     # Mirrored for an upper tail, so that every convention draws the same days.
     outcome = outcome[::-1] if functional.upper and functional.components_of(Threshold) else outcome
     values = _identification(functional, np.broadcast_to(truth, (len(outcome), width)), outcome)
-    population = np.ascontiguousarray(_with_constant(_of_size_one(values), centred=True).T)
+    population = np.ascontiguousarray(_with_constant(of_size_one(values), centred=True).T)
     samples = (population.take(random.integers(len(population), size=n), axis=0) for _ in range(runs))
     return _signed_wald(np.stack([days.T @ days for days in samples], axis=2))[0]
 
@@ -129,7 +129,7 @@ def _unbounded_p_value(functional: Functional, values: Floats, signed: float, nu
     heavy = nulls.shared(_heavy_tailed_null, functional, pivotal_length(n, _LONGEST_SIMULATED))
     one_sided = simulated_p_value(side * heavy, abs(signed))
     if replications(n):
-        one_sided = max(one_sided, float(np.mean(side * _bootstrap_null(values, nulls) >= abs(signed))))
+        one_sided = max(one_sided, float(np.mean(side * bootstrap_null(values, nulls) >= abs(signed))))
     return min(2 * one_sided, 1.0)
 
 
@@ -162,7 +162,7 @@ def identification(functional: Functional, history: History) -> Evidence:
     """
     n, width = len(history), len(functional.components)
     work.charge(n * width * (2 + width / 50), f"the identification test of {n:,} days")
-    values = _of_size_one(_identification(functional, history.forecast, history.outcome))
+    values = of_size_one(_identification(functional, history.forecast, history.outcome))
     rows = _with_constant(values, centred=False)
     (signed,), (rank,) = _signed_wald((rows @ rows.T)[:, :, None])
     statistic = abs(float(signed))

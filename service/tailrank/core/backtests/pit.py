@@ -1,7 +1,8 @@
 """Tests of a distribution forecast, on the probability integral transform (PIT).
 
 The randomised rank of an outcome among its samples is exactly uniform when they share a distribution,
-however few they are. Every statistic here takes a row of such values per replication.
+however few they are; so is a parametric distribution function at the outcome.
+Every statistic here takes a row of such values per replication.
 """
 
 import math
@@ -17,6 +18,8 @@ from tailrank.core.arrays import Floats
 from tailrank.core.backtests.evidence import Evidence, chi_squared_tail
 from tailrank.core.backtests.history import History
 from tailrank.core.backtests.nulls import generator, pivotal_length, replications, simulated_p_value
+from tailrank.core.contracts import Functional
+from tailrank.core.functionals.parametric import Parametric
 
 POWERS = 4
 LAGS = 5
@@ -40,8 +43,11 @@ class PitChart:
     correlograms: list[list[float]]
 
 
-def transform(history: History, upper: bool) -> Floats:
+def transform(history: History, functional: Functional) -> Floats:
     """The PIT counted from the convention's tail: a bad outcome is near 0."""
+    upper = functional.upper
+    if isinstance(functional, Parametric):
+        return functional.distributions(history.forecast).beyond(history.outcome, upper).clip(_EDGE, 1 - _EDGE)
     samples, outcome = history.forecast, history.outcome[:, None]
     worse = np.count_nonzero(samples > outcome if upper else samples < outcome, axis=1)
     tied, drawn = np.count_nonzero(samples == outcome, axis=1), np.count_nonzero(~np.isnan(samples), axis=1)
@@ -50,10 +56,10 @@ def transform(history: History, upper: bool) -> Floats:
     return np.asarray(np.clip((worse + jitter * (tied + 1)) / (drawn + 1), _EDGE, 1 - _EDGE))
 
 
-def pit_chart(history: History, upper: bool) -> PitChart:
+def pit_chart(history: History, functional: Functional) -> PitChart:
     """The histogram and the correlograms of the PIT, on the forecast's own axis."""
-    pit = transform(history, upper)
-    pit = 1 - pit if upper else pit
+    pit = transform(history, functional)
+    pit = 1 - pit if functional.upper else pit
     return PitChart(np.histogram(pit, BINS, (0, 1))[0].tolist(), _correlograms(pit[None])[:, :, 0].tolist())
 
 
@@ -120,12 +126,12 @@ class PitTest:
     asymptotic: Callable[[float], float]
     least_days: int = 1
 
-    def __call__(self, upper: bool, history: History) -> Evidence:
+    def __call__(self, functional: Functional, history: History) -> Evidence:
         n = len(history)
         if n < self.least_days:
             reason = f"This statistic needs {self.least_days} days, and the series has {n}."
             return Evidence(method="monte_carlo", reason=reason)
-        statistic = float(self.statistic(transform(history, upper)[None])[0])
+        statistic = float(self.statistic(transform(history, functional)[None])[0])
         null = history.nulls.shared(_null, self.statistic, pivotal_length(n, _LONGEST_SIMULATED))
         return Evidence(
             statistic=statistic,

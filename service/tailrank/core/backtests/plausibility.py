@@ -11,7 +11,7 @@ from scipy.special import gammaln
 from tailrank.core import work
 from tailrank.core.arrays import Floats, Mask
 from tailrank.core.backtests.history import History
-from tailrank.core.components import Expectile, Quantile, RangeMean, Samples, Shortfall, Threshold, Variance
+from tailrank.core.components import DistributionPart, Expectile, Quantile, RangeMean, Shortfall, Threshold, Variance
 from tailrank.core.contracts import Functional
 from tailrank.core.errors import Notice
 
@@ -22,7 +22,7 @@ GISTS = {
 
 _SCALE_FACTOR = 30
 _LEAST_OUTCOMES = 5
-_SIZED = (Threshold, Expectile, Shortfall, RangeMean, Variance, Samples)
+_SIZED = (Threshold, Expectile, Shortfall, RangeMean, Variance, DistributionPart)
 
 _LEAST_DAYS = 30
 _LEAST_CORRELATION = 0.3
@@ -56,7 +56,7 @@ def _value_at_risk(functional: Functional) -> Threshold | None:
 def _forecast_scale(functional: Functional, var: Threshold | None, history: History) -> Notice | None:
     # A zero is the same in every unit, so it says nothing of which was used.
     sizes = np.abs(history.outcome[history.outcome != 0])
-    parts = [part for part in functional.components if isinstance(part, _SIZED)]
+    parts = [part for part in functional.components if isinstance(part, _SIZED) and part.unit_power]
     if len(sizes) < _LEAST_OUTCOMES or not parts:
         return None
     columns = history.forecast if functional.is_list else history.forecast[:, [part.column for part in parts]]

@@ -1,12 +1,15 @@
 """The registry. A functional listed here appears in validation, OpenAPI, every analysis and the tests."""
 
 from tailrank.core.contracts import Functional
+from tailrank.core.functionals.categories import Categories
 from tailrank.core.functionals.distribution import Distribution
 from tailrank.core.functionals.expectiles import Expectiles
 from tailrank.core.functionals.lambda_var import LambdaVar
 from tailrank.core.functionals.mean import MeanFunctional
 from tailrank.core.functionals.mean_variance import MeanVariance
 from tailrank.core.functionals.moment_ratio import MomentRatio
+from tailrank.core.functionals.parametric import Parametric
+from tailrank.core.functionals.probability import EventProbability
 from tailrank.core.functionals.quantiles import Quantiles
 from tailrank.core.functionals.quantiles_es import QuantilesEs
 from tailrank.core.functionals.rvar import RangeVar
@@ -29,6 +32,9 @@ _REGISTERED: tuple[type[Functional], ...] = (
     MeanVariance,
     MomentRatio,
     Distribution,
+    Parametric,
+    EventProbability,
+    Categories,
 )
 FUNCTIONALS = {functional.type: functional for functional in _REGISTERED}
 

@@ -25,7 +25,8 @@ class Family(ABC):
 
     forecast: Floats
 
-    parameters: ClassVar[tuple[str, ...]] = ("location", "scale")
+    # Each with whether it is in the outcome's unit.
+    parameters: ClassVar[dict[str, bool]] = {"location": True, "scale": True}
 
     @property
     def location(self) -> Floats:
@@ -41,10 +42,6 @@ class Family(ABC):
     def beyond(self, y: Floats, upper: bool) -> Floats:
         """The probability of falling below y, or above it if `upper`."""
         return self.standard_cdf(-self.standard(y) if upper else self.standard(y))
-
-    def in_units(self, unit: Floats) -> Floats:
-        """The parameters of the distribution of outcome/unit."""
-        return np.column_stack([self.location / unit, self.scale / unit, self.forecast[:, 2:]])
 
     @abstractmethod
     def standard_cdf(self, z: Floats) -> Floats: ...
@@ -78,12 +75,11 @@ class Normal(Family):
 class Lognormal(Normal):
     """The distribution whose logarithm is normal, with this location and scale."""
 
+    parameters = dict.fromkeys(Family.parameters, False)
+
     def standard(self, y: Floats) -> Floats:
         with np.errstate(divide="ignore"):
             return super().standard(np.log(np.maximum(y, 0)))
-
-    def in_units(self, unit: Floats) -> Floats:
-        return np.column_stack([self.location - np.log(unit), self.scale])
 
     def quantile(self, level: float) -> Floats:
         with np.errstate(over="ignore"):
@@ -103,7 +99,7 @@ class Lognormal(Normal):
 
 
 class StudentT(Family):
-    parameters = ("location", "scale", "df")
+    parameters = Family.parameters | {"df": False}
 
     @property
     def df(self) -> Floats:
@@ -214,10 +210,13 @@ class Parametric(Functional):
         return FAMILIES[self.family](forecast)
 
     def build_components(self) -> tuple[Component, ...]:
-        return tuple(DistributionPart(name, column) for column, name in enumerate(FAMILIES[self.family].parameters))
+        parameters = enumerate(FAMILIES[self.family].parameters.items())
+        return tuple(DistributionPart(name, column, in_unit) for column, (name, in_unit) in parameters)
 
     def in_units(self, forecast: Floats, unit: Floats) -> Floats:
-        return self.distributions(forecast).in_units(unit)
+        if FAMILIES[self.family] is Lognormal:
+            return np.column_stack([forecast[:, 0] - np.log(unit), forecast[:, 1]])
+        return super().in_units(forecast, unit)
 
     def forecast_rules(self, forecast: Floats) -> Iterator[Breach]:
         for part in self.components[1:]:

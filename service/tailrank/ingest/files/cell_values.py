@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from tailrank.core.arrays import Floats, Ints
 from tailrank.core.domains import Breach
+from tailrank.ingest.files.categories import read_categories
 from tailrank.ingest.files.cells import Arrow, Cells, encoded, matches
 from tailrank.ingest.files.dates import read_dates, respelled_dates
 from tailrank.ingest.files.epochs import without_epochs
@@ -76,6 +77,9 @@ def read_values(cells: Cells, vocabulary: Vocabulary, options: FileOptions, limi
             numbers[name], found = read_samples(cells.columns[name], name, limits)
         else:
             numbers[name], found = reader.read(name, dash_is_zero=name in OUTCOME_ROLES)
+        breaches += found
+    for name in filter(vocabulary.holds_categories, cells.columns):
+        numbers[name], found = read_categories(cells, name, layout.functional.outcome_names)
         breaches += found
     for name in names if "outcome" in cells.units else ():
         # A variance, say, is in the square of the unit.

@@ -1,7 +1,7 @@
 """Which of a file's columns is which."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -66,15 +66,22 @@ class Vocabulary:
         self._names = ["series", "time", "target", *self._components]
         if layout.holds == "outcomes":
             self._names += [*OUTCOME_ROLES, "as_of", "output_type", *["origin", "horizon"] * layout.outcome_per_horizon]
+            # A hub's oracle names the category there.
+            self._names += ["level"] * bool(layout.functional.outcome_names)
         else:
             self._names += ["origin", "horizon", "forecaster", *LONG_COLUMNS, *OUTCOME_ROLES * (layout.holds == "data")]
-        self._exact = {key(name): name for name in self._names}
+        # Categories such as -1 and 1 have one key, and count only as they are spelled.
+        keys = Counter(map(key, self._names))
+        self._exact = {key(name): name for name in self._names if keys[key(name)] == 1}
         choices = list(map(self._choice, options.column))
         self._chosen = {header: name for header, name in choices if header}
         self._declined = {name for header, name in choices if not header}
 
     def holds_numbers(self, name: str) -> bool:
-        return name in ("value", *OUTCOME_ROLES) or name in self._components
+        return (name in ("value", *OUTCOME_ROLES) or name in self._components) and not self.holds_categories(name)
+
+    def holds_categories(self, name: str) -> bool:
+        return name == "outcome" and bool(self.layout.functional.outcome_names)
 
     def holds_lists(self, name: str) -> bool:
         return self.layout.functional.is_list and name in self.layout.functional.names
@@ -204,7 +211,7 @@ class Vocabulary:
 
     def _named(self, header: str) -> str | None:
         """The column whose own name this is."""
-        if name := self._exact.get(key(header)):
+        if name := header if header in self._components else self._exact.get(key(header)):
             return name
         level = re.sub(r"[\s_]", "", header.lower()).replace(",", ".")
         return self.layout.functional.component_named(level) if self._components else None

@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from tailrank.core.arrays import Floats, Ints, Mask
-from tailrank.core.components import Component, Expectile, Mean, Quantile, Samples
+from tailrank.core.components import Category, Component, Expectile, Mean, Quantile, Samples
 from tailrank.core.contracts import Functional
 from tailrank.core.conventions import LEVEL_TOLERANCE
 from tailrank.core.domains import Breach
 from tailrank.core.errors import TailrankError, shown
+from tailrank.ingest.files.categories import pmf_slots
 from tailrank.ingest.files.cell_values import Values, read_values
 from tailrank.ingest.files.cells import Cells, check_extent, first, some
 from tailrank.ingest.files.groups import Groups, take
@@ -127,6 +128,8 @@ def _slots(cells: Cells, functional: Functional) -> tuple[Ints, Mask]:
     """The component that each row gives, and the rows that give it as a median."""
     kinds = dict(_output_types(cells, functional))
     nowhere = np.zeros(cells.size, dtype=bool)
+    if "pmf" in kinds:
+        return np.where(kinds["pmf"], pmf_slots(cells, kinds["pmf"], functional.outcome_names), _UNUSED), nowhere
     medians = kinds.get("median", nowhere)
     levels = np.where(medians, 0.5, _levels(cells, kinds.get("quantile", nowhere) | kinds.get("expectile", nowhere)))
     slots = np.full(cells.size, _UNUSED)
@@ -141,7 +144,7 @@ def _slots(cells: Cells, functional: Functional) -> tuple[Ints, Mask]:
 
 def _output_type(component: Component) -> str:
     """The `output_type` of a component's rows: a hub's name for it, or else its own, such as `es`."""
-    kinds = [(Quantile, "quantile"), (Mean, "mean"), (Samples, "sample"), (Expectile, "expectile")]
+    kinds = [(Quantile, "quantile"), (Mean, "mean"), (Samples, "sample"), (Expectile, "expectile"), (Category, "pmf")]
     return next((name for kind, name in kinds if isinstance(component, kind)), component.name)
 
 
@@ -151,7 +154,10 @@ def _output_types(cells: Cells, functional: Functional) -> Iterator[tuple[str, M
         column = cells.distinct("output_type")
         kinds = np.array([text.strip().lower() for text in column.values], dtype=object)
         yield from ((kind, (kinds == kind)[column.codes]) for kind in (*wanted, "median"))
-    elif wanted[0] in (("quantile", "expectile") if "level" in cells.columns else ("sample",)) and len(wanted) == 1:
+    elif (
+        wanted[0] in (("quantile", "expectile", "pmf") if "level" in cells.columns else ("sample",))
+        and len(wanted) == 1
+    ):
         # A row may only say what was observed, and hold no forecast.
         names = ("level" if "level" in cells.columns else "sample_id", "value")
         yield wanted[0], ~np.logical_and(*(is_missing(cells.text(name)) for name in names))

@@ -17,7 +17,7 @@ from tailrank.ingest.files.json_files import JSON, read_json
 from tailrank.ingest.files.long import read_long
 from tailrank.ingest.files.options import FileOptions
 from tailrank.ingest.files.parquet import PARQUET, read_parquet
-from tailrank.ingest.files.row_filters import choose, choose_target, without_probabilities
+from tailrank.ingest.files.row_filters import choose, choose_target, observed
 from tailrank.ingest.files.rows import at_level, with_broken, without_warm_up
 from tailrank.ingest.files.workbook import OLE, read_workbook
 from tailrank.ingest.layout import Layout
@@ -49,7 +49,7 @@ def read_file(
     if "value" in cells.columns:
         values = read_long(cells, vocabulary, options, limits)
     elif layout.holds == "outcomes" and is_hub:
-        values = read_values(cells := without_probabilities(cells), vocabulary, options, limits)
+        values = read_values(cells := observed(cells, layout.functional), vocabulary, options, limits)
     else:
         cells = at_level(cells, layout) if "level" in cells.columns else cells
         values = without_warm_up(read_values(cells, vocabulary, options, limits), cells, layout)

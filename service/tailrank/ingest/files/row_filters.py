@@ -5,7 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from tailrank.core.contracts import Functional
 from tailrank.ingest.choices import choice_of, target_names
+from tailrank.ingest.files.categories import oracle_categories
 from tailrank.ingest.files.cell_values import read_names
 from tailrank.ingest.files.cells import Cells, first, matches
 from tailrank.ingest.raw import nothing_left, skipped_rows
@@ -35,9 +37,15 @@ def choose_target(cells: Cells, wanted: str | None, *, is_hub: bool) -> tuple[Ce
     return replace(cells, columns={name: own for name, own in cells.columns.items() if name != "target"}), names
 
 
-def without_probabilities(cells: Cells) -> Cells:
-    """An oracle's rows but those of pmf and cdf, which give a probability of 0 or 1 and not what was observed."""
+def observed(cells: Cells, functional: Functional) -> Cells:
+    """The rows of an oracle that say what was observed. Those of pmf and cdf give a probability of 0 or 1 instead."""
     if "output_type" not in cells.columns:
+        return cells
+    if functional.outcome_names and "level" in cells.columns:
+        pmf = matches(cells.text("output_type"), r"(?i)\s*pmf\s*")
+        count_skipped(cells, {"of other output types than pmf": (~pmf).sum()})
+        if not (cells := oracle_categories(cells.where(pmf))).size:
+            raise nothing_left(cells.notices, "a category that happened")
         return cells
     probabilities = matches(cells.text("output_type"), r"(?i)\s*(?:pmf|cdf)\s*")
     count_skipped(cells, {"of the output types pmf and cdf": probabilities.sum()})

@@ -226,16 +226,20 @@ def verdict_table(runs: int) -> Iterator[str]:
 
 
 def calibration_table(only: list[str] | None, runs: int) -> Iterator[str]:
-    """Prints the tests of forecasts that move, over 250 days, and yields what is out of bounds."""
-    tests = ("conditional_calibration", "verdict")
+    """Prints the tests of forecasts that move, over 250 days, and yields what is out of bounds.
+
+    Power takes a quarter of the runs.
+    """
+    tests, nulls = ("conditional_calibration", "verdict"), Nulls()
     table_head("functional", "size", "size of the verdict", "power", "power of the verdict")
     for case in (case for case in MOVING_CASES if not only or case.functional["type"] in only):
         size, power = (
-            [rejections(case, measured(case), moving_histories(case, data, runs, 250, by, Nulls())) for data in DATA]
-            for by in (1.0, TOO_LIVELY)
+            [rejections(case, measured(case), moving_histories(case, data, n, 250, by, nulls)) for data in DATA]
+            for by, n in ((1.0, runs), (TOO_LIVELY, runs // 4))
         )
-        rates = ((tallies[test].rejected / runs for tallies in part) for part in (size, power) for test in tests)
-        table_row(case.name, *map(percent, rates))
+        table_row(
+            case.name, *("/".join(cell(own[test], 0) for own in part) for part in (size, power) for test in tests)
+        )
         if max(tallies[test].rejected for tallies in size for test in tests) > MOST_SIZE * runs:
             yield f"the size of the verdict on {case.name}"
 

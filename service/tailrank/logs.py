@@ -13,9 +13,11 @@ import orjson
 from tailrank.settings import Settings
 
 request_id: ContextVar[str | None] = ContextVar("request_id", default=None)
-"""Within a job it is the job's id."""
+"""The id of the request, or of the job, that is being served."""
 
 _GENERATED_KEY = re.compile(r"trk_[\w-]{20,}")
+# JSON lets these stand as they are, but terminals and log viewers obey them: controls, line breaks and text direction.
+_OBEYED = re.compile("[\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]")
 # Hiding a shorter key wherever its letters occur would garble the log, and so give it away.
 _SHORTEST_HIDDEN = 12
 
@@ -48,7 +50,7 @@ class JsonFormatter(logging.Formatter):
         text = orjson.dumps(line, option=orjson.OPT_UTC_Z).decode()
         for secret in self._secrets:
             text = text.replace(secret, "[hidden]")
-        return _GENERATED_KEY.sub("[hidden]", text)
+        return _OBEYED.sub(lambda found: f"\\u{ord(found[0]):04x}", _GENERATED_KEY.sub("[hidden]", text))
 
 
 def configure(settings: Settings) -> None:

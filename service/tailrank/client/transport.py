@@ -20,6 +20,7 @@ import httpx
 from tailrank import __version__
 from tailrank.client.conversion import plain, to_json
 from tailrank.client.errors import ApiError, NoAnswer
+from tailrank.client.proxies import route_to
 from tailrank.core.errors import TailrankError
 
 Progress = Callable[[str, float, float | None], None]
@@ -73,6 +74,12 @@ class Transport:
         on_progress: Progress | None,
     ) -> None:
         base = _base_url(url)
+        if base.userinfo:
+            detail = (
+                "The service's URL (TAILRANK_URL) holds a user name or password, which would be sent in place of "
+                "the key. Take it out of the URL."
+            )
+            raise TailrankError("invalid_url", detail)
         headers = {"User-Agent": f"tailrank/{__version__}"}
         if key:
             headers["Authorization"] = f"Bearer {_header_value(key.strip(), 'A key')}"
@@ -83,7 +90,7 @@ class Transport:
             headers=headers,
             timeout=httpx.Timeout(timeout, connect=min(timeout, _CONNECT_TIMEOUT)),
             # Loading certificates is slow, and plain HTTP has no use for them: no redirect is followed.
-            verify=verify or base.scheme == "https",
+            transport=route_to(base, verify or base.scheme == "https"),
         )
 
     def close(self) -> None:

@@ -68,3 +68,16 @@ def test_a_repeat_gets_the_same_key_though_the_database_never_holds_it(api, serv
         for table in ("api_keys", "idempotent_answers"):
             assert first["key"] not in str(session.execute(sa.text(f"SELECT * FROM {table}")).all())
     database.close()
+
+
+def test_no_key_outlasts_its_maker(stateless):
+    contest, end = stateless.create(), "2999-01-01T00:00:00Z"
+    maker = ok(stateless.post("/v1/keys", json={"role": "organiser", "competition": contest.id, "expires_at": end}))
+    organiser = stateless.with_key(maker["key"])
+
+    def made(expires_at):
+        key = ok(organiser.post("/v1/keys", json={"role": "organiser", "expires_at": expires_at}), 201)
+        return key["expires_at"], [warning["code"] for warning in key["warnings"]]
+
+    assert made(None) == made("2999-01-01T00:00:01Z") == (end, ["expires_with_maker"])
+    assert [made(sooner) for sooner in (end, "2998-01-01T00:00:00Z")] == [(end, []), ("2998-01-01T00:00:00Z", [])]

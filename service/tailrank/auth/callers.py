@@ -31,6 +31,7 @@ class Caller:
     role: Role
     competition: str | None = None
     forecaster: str | None = None
+    expires_at: datetime | None = None
 
     def organises(self, competition_id: str) -> bool:
         return self.role in ORGANISERS and self.belongs_to(competition_id)
@@ -86,7 +87,7 @@ def holder_of(key: keys.KeyRow | None) -> Caller:
         raise Unauthorized("invalid_key", f"The key was revoked at {show_moment(key.revoked_at)}.")
     if key.expires_at is not None and key.expires_at <= datetime.now(UTC):
         raise Unauthorized("invalid_key", f"The key expired at {show_moment(key.expires_at)}.")
-    return Caller(key.id, cast(Role, key.role), key.competition, key.forecaster)
+    return Caller(key.id, cast(Role, key.role), key.competition, key.forecaster, key.expires_at)
 
 
 def holder_of_id(session: Session, key_id: str) -> Caller:

@@ -12,7 +12,7 @@ from tailrank.auth.callers import ORGANISERS, Caller, Role, hash_key
 from tailrank.competitions.model import competition as competitions
 from tailrank.core.errors import Notice, TailrankError, shown
 from tailrank.ingest.names import require_name
-from tailrank.ingest.times import parse_moment
+from tailrank.ingest.times import parse_moment, show_moment
 from tailrank.ingest.validation import StrictModel
 from tailrank.paging import decode_cursor, split_page
 from tailrank.refusals import Forbidden, NotFound
@@ -29,7 +29,7 @@ class KeyRequest(StrictModel):
     forecaster: str | None = None
     """The name under which a forecaster key submits."""
     expires_at: str | None = None
-    """With an offset from UTC, such as 2030-01-31T00:00:00Z."""
+    """With an offset from UTC, such as 2030-01-31T00:00:00Z. It is never later than that of the key that asks."""
 
 
 @dataclass(frozen=True)
@@ -78,9 +78,13 @@ def issue(session: Session, caller: Caller, request: KeyRequest, limits: Limits,
     if request.forecaster is not None:
         require_name(request.forecaster, "forecaster", limits, pointer="#/forecaster")
     expires_at = None if request.expires_at is None else _expiry(request.expires_at)
+    warnings = [Notice("expired", "The key has expired already.")] if expires_at and expires_at <= now else []
+    if caller.expires_at is not None and (expires_at is None or expires_at > caller.expires_at):
+        expires_at = caller.expires_at
+        detail = f"No key outlasts the one that made it, so this one expires at {show_moment(expires_at)}."
+        warnings.append(Notice("expires_with_maker", detail))
     row = keys.KeyRow(key_id, hash_key(secret), request.role, competition, request.forecaster, now, expires_at)
     keys.insert(session, row)
-    warnings = [Notice("expired", "The key has expired already.")] if expires_at and expires_at <= now else []
     fields: dict[str, Any] = vars(Key.of(row)) | {"warnings": warnings}
     return Key(**fields)
 

@@ -1,6 +1,7 @@
 """The OpenAPI document, and a JSON Schema for each request."""
 
 from collections.abc import Mapping, Sequence
+from itertools import count
 from typing import Any
 
 from fastapi import FastAPI
@@ -49,6 +50,7 @@ def document(app: FastAPI) -> dict[str, Any]:
         )
         problem = TypeAdapter(Problem).json_schema(ref_template=_REFERENCE)
         schemas = spec["components"]["schemas"] | requests["$defs"] | problem.pop("$defs") | {"Problem": problem}
+        _name_specs(schemas)
         unused = ("HTTPValidationError", "ValidationError")
         spec["components"]["schemas"] = {name: schemas[name] for name in sorted(schemas) if name not in unused}
         for path, operations in spec["paths"].items():
@@ -56,6 +58,26 @@ def document(app: FastAPI) -> dict[str, Any]:
                 _complete(path, method, operation)
         app.openapi_schema = spec
     return app.openapi_schema
+
+
+def _name_specs(schemas: dict[str, Any]) -> None:
+    """Make each functional and score a component. Generators name a class by its title, and fail on one seen twice."""
+    for schema in list(schemas.values()):
+        for field, kind in (("functional", "Functional"), ("score", "Score")):
+            for union in _unions(schema.get("properties", {}).get(field, {})):
+                for position, spec in enumerate(union):
+                    if "type" in spec.get("properties", {}):
+                        stem = spec["title"].title().replace("_", "") + kind
+                        # Scores of several functionals may share a type, and differ in their parameters.
+                        names = (f"{stem}{number if number > 1 else ''}" for number in count(1))
+                        name = next(each for each in names if schemas.get(each) in (None, spec | {"title": each}))
+                        schemas[name] = spec | {"title": name}
+                        union[position] = {"$ref": _REFERENCE.format(model=name)}
+
+
+def _unions(schema: dict[str, Any]) -> list[list[Any]]:
+    members = schema.get("anyOf", [])
+    return [members, *(union for member in members for union in _unions(member))]
 
 
 def _complete(path: str, method: str, operation: dict[str, Any]) -> None:

@@ -91,6 +91,15 @@ def test_a_hubs_pmf_rows_and_oracle_output_are_read(contest):
     refused(upload(contest, "outcomes", f"{head},oracle_value\n0,US,pmf,1,0.4\n"), code="invalid_file")
 
 
+@pytest.mark.parametrize("writer", ["to_csv", "to_parquet", "to_excel"])
+def test_an_event_may_be_true_or_false(stateless, writer):
+    contest, file = stateless.create({"functional": "probability"}, time_type="index"), io.BytesIO()
+    getattr(pd.DataFrame({"time": [0, 1], "outcome": [True, False]}), writer)(file, index=False)
+    ok(upload(contest, "outcomes", file.getvalue()))
+    ok(contest.outcomes({"time": [2, 3], "outcome": [False, True]}))
+    assert column(contest, "outcomes", "outcome") == [1, 0, 0, 1]
+
+
 def test_capped_scores_are_counted(stateless, contest):
     body = {
         "functional": "probability",

@@ -67,7 +67,7 @@ def test_scores_of_probabilities_match_scoringrules():
     chances, which = RNG.dirichlet([2, 2, 2], 50), RNG.integers(3, size=50)
     names, happened = np.array(NAMES)[which], np.eye(3)[which]
     p, y = chances[:, 0], happened[:, 0]
-    assert Definition.parse("probability").scores(p, y) == pytest.approx(sr.brier_score(y, p))
+    assert Definition.parse("probability").scores(p, y == 1) == pytest.approx(sr.brier_score(y, p))
     assert Definition.parse("probability", "log").scores(p, y) == pytest.approx(sr.log_score(y, p))
     assert Definition.parse(ORDERED).scores(chances, names) == pytest.approx(sr.rps_score(which + 1, chances))
     assert Definition.parse(UNORDERED).scores(chances, names) == pytest.approx(sr.brier_score(happened, chances).sum(1))

@@ -8,21 +8,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tailrank.core.arrays import Floats
+from tailrank.core.components import Probability
 from tailrank.core.contracts import Functional
 from tailrank.core.errors import TailrankError, shown
 
 
-def vector(values: ArrayLike, name: str) -> Floats:
-    numbers = np.atleast_1d(_numbers(values, name))
+def vector(values: ArrayLike, name: str, *, flags: bool = False) -> Floats:
+    numbers = np.atleast_1d(_numbers(values, name, flags))
     if numbers.ndim != 1 or not len(numbers):
         raise TailrankError("invalid_shape", f"'{name}' must be a list of one or more numbers.")
     return numbers
 
 
 def outcome_vector(functional: Functional, values: ArrayLike) -> Floats:
-    """The outcomes as numbers: for one that is a name, its position."""
+    """The outcomes as numbers: for one that is a name, its position. An event may be true or false."""
     if not functional.outcome_names:
-        return vector(values, "outcome")
+        return vector(values, "outcome", flags=bool(functional.components_of(Probability)))
     cells = np.atleast_1d(np.asarray(values, dtype=object)).tolist()
     try:
         return vector([position_of(cell, functional.outcome_names) for cell in cells], "outcome")
@@ -94,11 +95,11 @@ def _padded(samples: Any) -> Any:
     return matrix
 
 
-def _numbers(values: Any, name: str) -> Floats:
+def _numbers(values: Any, name: str, flags: bool = False) -> Floats:
     try:
         # Converting a masked array would bring back the values under its mask.
         array = np.ma.filled(values.astype(float), np.nan) if np.ma.isMaskedArray(values) else np.asarray(values)
-        if array.dtype.kind not in "fiuO":
+        if array.dtype.kind not in "fiuO" + "b" * flags:
             raise TypeError(f"got {array.dtype.name}")
         return array.astype(float, copy=False)
     except (TypeError, ValueError, OverflowError) as error:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from tailrank.core.arrays import Floats, Ints, Mask
+from tailrank.core.components import Probability
 from tailrank.core.contracts import Functional
 from tailrank.core.domains import Breach
 from tailrank.core.errors import Notice, TailrankError, shown
@@ -75,13 +76,14 @@ class TableReader:
             notices.append(Notice("ignored_columns", f"These columns were ignored: {listed(ignored)}."))
         return notices
 
-    def numbers(self, name: str, *, nullable: bool = False) -> Floats:
-        """A column's finite numbers; NaN for null where that is allowed."""
+    def numbers(self, name: str, *, nullable: bool = False, flags: bool = False) -> Floats:
+        """A column's finite numbers; NaN for null where that is allowed. With `flags`, true and false are 1 and 0."""
         column = self._column(name)
         if isinstance(column, np.ndarray):
             values, empty = column, np.isnan(column)
         else:
             cells = column if isinstance(column, list) else [column.values[code] for code in column.codes]
+            cells = [int(cell) if isinstance(cell, bool) else cell for cell in cells] if flags else cells
             values, empty = self._numbers_of(cells, name)
         if not np.isfinite(values).all():
             unexplained = ~np.isfinite(values) & ~self._faulty(name)
@@ -96,7 +98,7 @@ class TableReader:
         """The outcomes as numbers: for one that is a name, its position, which a file's reader has found already."""
         names = functional.outcome_names
         if not names or isinstance(self._column("outcome"), np.ndarray):
-            return self.numbers("outcome")
+            return self.numbers("outcome", flags=bool(functional.components_of(Probability)))
         column = self.coded("outcome")
         positions = self._parse(column, "outcome", "unknown_category", lambda cell: position_of(cell, names), np.nan)
         return np.array(positions, dtype=float)[column.codes]

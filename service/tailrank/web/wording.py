@@ -60,8 +60,9 @@ def first_line(owner: Functional | Score) -> str:
 
 def brief(owner: Functional | Score) -> str:
     """A name with its parameters, such as `var_es, level 0.025`."""
-    parameters = [f"{name} {_short(value)}" for name, value in spec_of(owner).items() if name != "type"]
-    return ", ".join([owner.type, *parameters])
+    given = {name: value for name, value in spec_of(owner).items() if name != "type" and value is not False}
+    parameters = [name if value is True else f"{name} {_short(value)}" for name, value in given.items()]
+    return ", ".join(parameters if owner.type in given else [owner.type, *parameters])
 
 
 def _short(value: Any) -> str:

@@ -6,6 +6,7 @@ The statistic is the sum of each day's error, weighted by how high that day's fo
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from tailrank.core import work
@@ -38,8 +39,8 @@ def standing(forecast: Floats) -> Floats:
     trend = np.corrcoef(days, (forecast - forecast[0]) / spread)[0, 1] if spread else 0.0
     if abs(trend) > _TREND:
         return np.linspace(-1, 1, n) * np.sign(trend)
-    shares = (np.arange(_EARLIER_DAYS) + 0.5) / _EARLIER_DAYS
-    return np.asarray(sum(np.sign(forecast - forecast[(share * days).astype(int)]) for share in shares) / _EARLIER_DAYS)
+    earlier = (forecast[days * step // (2 * _EARLIER_DAYS)] for step in range(1, 2 * _EARLIER_DAYS, 2))
+    return np.asarray(sum(np.sign(forecast - other) for other in earlier) / _EARLIER_DAYS)
 
 
 def conditional_calibration(functional: Functional, history: History) -> Evidence:
@@ -63,11 +64,13 @@ def conditional_calibration(functional: Functional, history: History) -> Evidenc
     return Evidence(statistic=statistic, p_value=p_value, asymptotic_p_value=asymptotic, method="monte_carlo")
 
 
-def _heavy_tailed_errors(level: float, n: int) -> Floats:
-    """The identification function of correct forecasts of Student t outcomes, a row per replication."""
+def _heavy_tailed_errors(level: float, n: int) -> NDArray[np.float32]:
+    """The identification function of correct forecasts of Student t outcomes, and its square; a row per replication."""
     work.charge(10 * replications(n) * n, f"simulating {n:,} days")
     part, outcome = Expectile("", 0, level), generator().standard_t(REFERENCE_DEGREES, (replications(n), n))
-    return part.identification(np.array([[part.estimate(Empirical.of(outcome.ravel()[:_POOL]))]]), outcome)
+    truth = part.estimate(Empirical.of(outcome.ravel()[:_POOL]))
+    errors = part.identification(np.array([[truth]]), outcome)
+    return np.array([errors, errors**2], dtype=np.float32)
 
 
 def _heavy_tailed_null(part: Expectile, history: History) -> Floats:
@@ -75,10 +78,11 @@ def _heavy_tailed_null(part: Expectile, history: History) -> Floats:
     weights, misses = standing(part.of(history.forecast)), np.abs(part.of(history.forecast) - history.outcome)
     band = np.rint(2 * weights).astype(int) + 2
     weights *= np.bincount(band, of_size_one(misses))[band] / np.bincount(band)[band]
-    errors = history.nulls.shared(_heavy_tailed_errors, snap(max(part.level, 1 - part.level)), len(history))
+    errors, squares = history.nulls.shared(_heavy_tailed_errors, snap(max(part.level, 1 - part.level)), len(history))
     work.charge(errors.size / 4, f"a test of calibration on {len(history):,} days")
-    spreads = np.sqrt(np.einsum("ij,ij,j->i", errors, errors, weights**2))
-    return np.asarray(np.abs(errors @ weights) / np.where(spreads > 0, spreads, 1.0))
+    single = of_size_one(weights).astype(np.float32)
+    spreads = np.sqrt(squares @ single**2)
+    return np.asarray(np.abs(errors @ single) / np.where(spreads > 0, spreads, 1.0), dtype=float)
 
 
 def reaction(_history: History, evidence: Evidence) -> str:

@@ -1,9 +1,10 @@
-"""Cells that name a category: an outcome, or the `output_type_id` of a hub's pmf row."""
+"""Cells that say in words what happened, and the `output_type_id` of a hub's pmf rows."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pyarrow.compute as pc
 
 from tailrank.core.arrays import Floats, Ints, Mask
 from tailrank.core.domains import Breach
@@ -24,6 +25,16 @@ def read_categories(cells: Cells, name: str, categories: Sequence[str]) -> tuple
     unknown = np.array([text not in known and text not in MISSING for text in texts])[column.codes]
     need = f"Need one of the categories {some(categories, 12)}; got "
     return positions, [Breach(unknown, name, "unknown_category", lambda row: f"{need}{shown(column[row])}.")]
+
+
+def events_as_numbers(cells: Cells) -> Cells:
+    """The cells with an outcome of TRUE or FALSE as 1 or 0."""
+    text = cells.text("outcome")
+    if not matches(text, r"(?i)\s*(?:true|false)\s*").any():
+        return cells
+    for word, number in (("true", "1"), ("false", "0")):
+        text = pc.replace_substring_regex(text, rf"(?i)^\s*{word}\s*$", number)
+    return replace(cells, columns=cells.columns | {"outcome": text})
 
 
 def pmf_slots(cells: Cells, rows: Mask, categories: Sequence[str]) -> Ints:

@@ -6,8 +6,9 @@ import numpy as np
 import pyarrow as pa
 
 from tailrank.core.arrays import Floats, Ints
+from tailrank.core.components import Probability
 from tailrank.core.domains import Breach
-from tailrank.ingest.files.categories import read_categories
+from tailrank.ingest.files.categories import events_as_numbers, read_categories
 from tailrank.ingest.files.cells import Arrow, Cells, encoded, matches
 from tailrank.ingest.files.dates import read_dates, respelled_dates
 from tailrank.ingest.files.epochs import without_epochs
@@ -60,6 +61,8 @@ def read_values(cells: Cells, vocabulary: Vocabulary, options: FileOptions, limi
         coded |= dates
     if "as_of" in cells.columns:
         coded["as_of"] = respelled_dates(without_epochs(cells, "as_of", None), "as_of", options)
+    if "outcome" in cells.columns and layout.functional.components_of(Probability):
+        cells = events_as_numbers(cells)
     names = list(filter(vocabulary.holds_numbers, cells.columns))
     lists = list(filter(vocabulary.holds_lists, names))
     reader = NumberReader(cells, [name for name in names + integers if name not in lists], options.decimal)

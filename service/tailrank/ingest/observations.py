@@ -9,7 +9,7 @@ from tailrank.core.arrays import Ints, Mask
 from tailrank.core.domains import Breach
 from tailrank.core.errors import TailrankError, shown
 from tailrank.core.faults import RowFaults
-from tailrank.core.joins import pair_keys, starts_of_runs
+from tailrank.core.joins import pair_keys, pair_order, starts_of_runs
 from tailrank.ingest.clock import Clock
 from tailrank.ingest.layout import Layout
 from tailrank.ingest.raw import RawTable, nothing_left, skipped_rows
@@ -124,7 +124,7 @@ def _unfinished(clock: Clock, zone: tzinfo, times: Ints, as_of: Ints, whole_days
 def _passed_over(targets: Ints, as_of: Ints, candidates: Mask, release: int | None) -> Mask:
     """The candidates that are not of their target's chosen vintage: number `release`, or else the last."""
     rows = np.flatnonzero(candidates)
-    rows = rows[np.lexsort((as_of[rows], targets[rows]))]
+    rows = rows[pair_order(targets[rows], as_of[rows])]
     passed = np.zeros(len(targets), dtype=bool)
     if len(rows):
         heads = starts_of_runs(targets[rows])
@@ -140,7 +140,8 @@ def _repeats(reader: TableReader, targets: Ints, candidates: Mask) -> Mask:
 
     Those that differ stay, and are refused as duplicates.
     """
-    outcomes, rows = reader.coded("outcome").codes, np.flatnonzero(candidates & ~reader.faults.invalid)
+    cells, rows = reader.table.columns["outcome"], np.flatnonzero(candidates & ~reader.faults.invalid)
+    outcomes = cells if isinstance(cells, np.ndarray) else reader.coded("outcome").codes
     _, first, target = np.unique(targets[rows], return_index=True, return_inverse=True)
     heads = rows[first][target]
     repeats = np.zeros(len(targets), dtype=bool)

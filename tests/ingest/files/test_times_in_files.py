@@ -129,3 +129,7 @@ def test_percentiles_in_headers(headers):
 def test_p_is_always_a_percentile():
     functional = Definition.parse({"type": "quantiles", "levels": [0.005, 0.01, 0.5]}).functional
     assert read("time,P50,P1,P0.5\n2024-01-02,3,2,1", "forecasts", functional)["forecast"] == [[1, 2, 3]]
+
+
+def test_the_times_show_the_order_of_the_other_dates():
+    assert read("time,as_of,outcome\n13/01/2024,01/03/2024,2\n13/01/2024,02/02/2024,1")["outcome"] == [2]

@@ -10,7 +10,7 @@ from tailrank.core.components import Probability
 from tailrank.core.domains import Breach
 from tailrank.ingest.files.categories import events_as_numbers, read_categories
 from tailrank.ingest.files.cells import Arrow, Cells, encoded, matches
-from tailrank.ingest.files.dates import read_dates, respelled_dates
+from tailrank.ingest.files.dates import read_dates
 from tailrank.ingest.files.epochs import without_epochs
 from tailrank.ingest.files.headers import Vocabulary
 from tailrank.ingest.files.headings import OUTCOME_ROLES
@@ -49,18 +49,16 @@ def read_values(cells: Cells, vocabulary: Vocabulary, options: FileOptions, limi
         name: read_names(cells, name) for name in ("forecaster", "series") if name in cells.columns
     }
     numbers: dict[str, Floats] = {}
-    breaches: list[Breach] = []
     moments: list[str] = [name for name in ("time", "origin") if name in cells.columns]
     integers = ["horizon"] if "horizon" in cells.columns else []
     for name in moments:
         cells = without_epochs(cells, name, layout.time_type)
     if moments and _is_index(cells.text(moments[0]), layout.time_type):
-        integers += moments
-    elif moments:
-        dates, breaches = read_dates(cells, moments, layout.time_type, options)
-        coded |= dates
+        integers, moments = integers + moments, []
     if "as_of" in cells.columns:
-        coded["as_of"] = respelled_dates(without_epochs(cells, "as_of", None), "as_of", options)
+        cells, moments = without_epochs(cells, "as_of", None), [*moments, "as_of"]
+    dates, breaches = read_dates(cells, moments, layout.time_type, options)
+    coded |= dates
     if "outcome" in cells.columns and layout.functional.components_of(Probability):
         cells = events_as_numbers(cells)
     names = list(filter(vocabulary.holds_numbers, cells.columns))

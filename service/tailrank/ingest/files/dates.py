@@ -62,28 +62,26 @@ def read_dates(
 ) -> tuple[dict[str, Coded], list[Breach]]:
     """Columns of times in ISO 8601, and the rows that a change of the clocks leaves in doubt.
 
-    Without a `time_type`, the first column's look decides for all.
+    The first column's look decides the order of day and month for all and, without a `time_type`, their type. `as_of`
+    keeps to what was written: it gains neither an offset nor a time of day.
     """
     columns, breaches, required = {}, [], time_type is not None
     for name in names:
-        column = _Column(cells, name, options)
-        times = column.respelled(periods=time_type is None or bool(time_type.months))
+        column, is_target = _Column(cells, name, options), name != "as_of"
+        times = column.respelled(periods=is_target and (time_type is None or bool(time_type.months)))
+        options = options.model_copy(update={"date_order": column.order})
         time_type = time_type or TimeType.of(times.values)
-        if time_type is TimeType.DATETIME:
+        if is_target and time_type is TimeType.DATETIME:
             times, doubts = column.in_zone(times, required)
             breaches += doubts
         columns[name] = times
     return columns, breaches
 
 
-def respelled_dates(cells: Cells, name: str, options: FileOptions) -> Coded:
-    """A column's times in ISO 8601, each with an offset or a time of day only if it was written with one."""
-    return _Column(cells, name, options).respelled(periods=False)
-
-
 class _Column:
     def __init__(self, cells: Cells, name: str, options: FileOptions) -> None:
         self._cells, self._name, self._options = cells, name, options
+        self.order = options.date_order
         self._distinct, codes = encoded(cells.text(name))
         self._column = Coded(self._distinct.to_pylist(), codes)
 
@@ -142,7 +140,8 @@ class _Column:
         parts = {text: (found[1], found[3], found[4]) for text, found in numeric.items()}
         dotted = all(found[2] == "." for found in numeric.values())
         order = self._options.date_order or self._order(parts, texts, dotted)
-        days |= {text: day for text, own in parts.items() if (day := _ordered(own, order))}
+        ordered = {text: day for text, own in parts.items() if (day := _ordered(own, order))}
+        days, self.order = days | ordered, order if ordered else self.order
         named = (text for text in spellings if text not in days and text not in parts)
         days |= {text: day for text in named if (day := _named_day(text, self._options.date_order))}
         for code, value in enumerate(self._column.values):

@@ -1,7 +1,6 @@
 """From what a Python caller passes (lists, arrays, dicts, data frames) to arrays."""
 
 from collections.abc import Sequence
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -33,8 +32,8 @@ def outcome_vector(functional: Functional, values: ArrayLike) -> Floats:
 
 def position_of(outcome: Any, names: Sequence[str]) -> int:
     """The position of an outcome among the names, or a ValueError. The number 3 stands for the name "3"."""
-    is_whole = isinstance(outcome, Real) and not isinstance(outcome, bool) and abs(outcome) < 1e15 and not outcome % 1
-    name = str(round(outcome)) if is_whole else outcome
+    is_number = isinstance(outcome, int | float | np.integer) and not isinstance(outcome, bool)
+    name = str(int(outcome)) if is_number and abs(outcome) < 1e15 and not outcome % 1 else outcome
     if not isinstance(name, str) or name not in names:
         listed = ", ".join(map(shown, names[:12])) + ", …" * (len(names) > 12)
         raise ValueError(f"Need one of the categories {listed}; got {shown(outcome)}.")

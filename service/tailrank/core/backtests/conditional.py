@@ -38,7 +38,7 @@ def standing(forecast: Floats) -> Floats:
     days, spread = np.arange(n), np.ptp(forecast)
     trend = np.corrcoef(days, (forecast - forecast[0]) / spread)[0, 1] if spread else 0.0
     if abs(trend) > _TREND:
-        return np.linspace(-1, 1, n) * np.sign(trend)
+        return np.linspace(-1, 1, n) * math.copysign(1.0, trend)
     earlier = (forecast[days * step // (2 * _EARLIER_DAYS)] for step in range(1, 2 * _EARLIER_DAYS, 2))
     return np.asarray(sum(np.sign(forecast - other) for other in earlier) / _EARLIER_DAYS)
 

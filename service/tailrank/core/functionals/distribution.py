@@ -81,7 +81,7 @@ class ThresholdCrps(Crps):
             raise ParameterError("", "threshold_crps needs either 'above' or 'below': the side that counts.")
 
     def __call__(self, forecast: Floats, outcome: Floats) -> Floats:
-        return super().__call__(forecast.clip(self.above, self.below), outcome.clip(self.above, self.below))
+        return super().__call__(np.clip(forecast, self.above, self.below), np.clip(outcome, self.above, self.below))
 
     @property
     def homogeneity(self) -> None:

@@ -51,7 +51,7 @@ def lambda_var(*knots):
         ({"type": "winsorized_mean", "level": 0.5}, None, None, "invalid_parameter", "functional/level", "below"),
         (VAR_ES, "squared", "pnl", "inconsistent_score", "score", "fz0"),
         (VAR_ES, "pinball", "pnl", "inconsistent_score", "score", "fz0"),
-        (VAR_ES, "brier", "pnl", "unknown_score", "score", "fz0"),
+        (VAR_ES, "spherical", "pnl", "unknown_score", "score", "fz0"),
         (VAR_ES, {"type": "homogeneous", "degree": 2}, "pnl", "inconsistent_score", "score", "degree < 1"),
         (VAR_ES, {"type": "homogeneous", "degree": 1}, "pnl", "invalid_parameter", "score/degree", "ignores es"),
         (VAR_ES, {"type": "acerbi_szekely", "w": 1}, "pnl", "invalid_parameter", "score/w", "above 1"),

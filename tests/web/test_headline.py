@@ -31,6 +31,12 @@ def headline(page):
             {},
             "a leads, but against 1 of the 2 others the data leave the lead undecided",
         ),
+        (
+            {"a": BEST, "b": NOISE[0] + 0.6},
+            {},
+            "a leads, ahead of the other forecaster by more than chance at a single look, though not yet if you look "
+            "every day",
+        ),
         ({"a": BEST, "b": BEST}, {}, "2 forecasters share the lead"),
         ({"a": BEST, "b": POOR}, {"epsilon": 0.01}, "a leads by worst-case score, which has no test"),
         ({"a": BEST[:5], "b": POOR[:5] + 9}, {}, "a leads, but the lead can't be tested against the whole field"),

@@ -52,7 +52,11 @@ def evidence(board: Leaderboard, warnings: Collection[str]) -> str:
         rest = f"; the rest seem to be behind, though {doubt}" if doubt else ""
         return f", but against {_others(open_cases, len(rivals))} the data leave the lead undecided{rest}."
     others = _others(len(rivals), len(rivals))
-    return f" and seems to be ahead of {others}, but {doubt}." if doubt else f", ahead of {others} by more than chance."
+    if doubt:
+        return f" and seems to be ahead of {others}, but {doubt}."
+    if any(entry.gap.anytime.low is not None and not entry.gap.anytime.decided for entry in rivals):
+        return f", ahead of {others} by more than chance at a single look, though not yet if you look every day."
+    return f", ahead of {others} by more than chance."
 
 
 def _others(count: int, rivals: int) -> str:

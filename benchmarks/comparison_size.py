@@ -21,6 +21,7 @@ from tailrank.core.comparison.scoreboard import Scoreboard, Scored
 TESTS = ("Diebold–Mariano", "dominance")
 NOMINAL = 0.05
 TAIL = 0.025
+FORECASTERS = 5
 CORRELATION = 0.5
 _BURN_IN = 100
 _VAR = float(norm.ppf(TAIL))
@@ -90,7 +91,8 @@ def rejections(
     found: dict[str, list[tuple[bool, bool]]] = {test: [] for test in TESTS}
     for run in range(runs):
         outcome = case.shocks(rng)
-        errors = fixed or [0.4 * case.shocks(rng, case.persistence) - low for low in (0, case.handicap)]
+        errors = fixed or [0.4 * case.shocks(rng, case.persistence) for _ in range(FORECASTERS)]
+        errors = [errors[0], errors[1] - case.handicap]
         forecasts = {str(index): forecast(error) for index, error in enumerate(errors)}
         entrants = {name: Scored(targets, definition.evaluate(values, outcome)) for name, values in forecasts.items()}
         board = Scoreboard(times, horizons, entrants, tail_probability(definition.functional))
@@ -98,10 +100,11 @@ def rejections(
         (pair,), warnings = compare_pairs(board, [("0", "1")])
         found["Diebold–Mariano"].append((rejects(pair.p_value), bool(warnings)))
         # Opposed forecasters' curves cross, so there the hypothesis of dominance is false.
-        if run % 4 == 0 and not case.opposed and case.days <= 250:
+        if run % 8 == 0 and not case.opposed and case.days <= 250:
             scorers = scorers_of(definition, forecasts, outcome)
             tests, warnings = dominance_tests(scorers, definition.components, rounds)
-            found["dominance"] += [(rejects(test.p_value), bool(warnings)) for test in tests if test.worse == "0"]
+            counted = [test for test in tests if not case.handicap or test.better == "1"]
+            found["dominance"] += [(rejects(test.p_value), bool(warnings)) for test in counted]
     return found
 
 

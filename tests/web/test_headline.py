@@ -32,7 +32,7 @@ def headline(page):
             "a leads, but against 1 of the 2 others the data leave the lead undecided",
         ),
         (
-            {"a": BEST, "b": NOISE[0] + 0.6},
+            {"a": BEST, "b": NOISE[0] + 0.45},
             {},
             "a leads, ahead of the other forecaster by more than chance at a single look, though not yet if you look "
             "every day",

@@ -20,6 +20,7 @@ ALLOWED = {
     **{(method, "/v1/keys"): ORGANISERS | {"outsider"} for method in ("get", "post")},
     ("delete", "/v1/keys/{id}"): ORGANISERS | {"outsider"},
     ("patch", C): ORGANISERS,
+    ("delete", C): {"admin"},
     ("post", f"{C}/outcomes"): ORGANISERS,
     ("delete", f"{C}/outcomes"): ORGANISERS,
     ("post", f"{C}/submissions"): ORGANISERS | {"forecaster"},

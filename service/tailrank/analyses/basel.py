@@ -10,6 +10,7 @@ from tailrank.competitions.reading.views import View
 from tailrank.core.arrays import Ints
 from tailrank.core.backtests.basel import DeskBacktest, DeskDays, desk_backtest, require_var
 from tailrank.core.joins import distinct, values_at
+from tailrank.store.schema import EVERY_HORIZON
 from tailrank.store.session import Span
 
 
@@ -24,13 +25,15 @@ def basel(view: View, query: SeriesQuery) -> BaselPage:
     """Each series' regulatory backtest, on the 250 days that end with the selection."""
     require_var(view.definition.functional)
     # Whether a day at the selection's edge was due depends on forecasts and outcomes outside it.
-    whole = view.unscaled().rescoped(span=Span())
+    whole = view.unscaled().with_excluded().rescoped(span=Span())
     by_series = np.argsort(whole.panel.observed.series, kind="stable")
     series = whole.panel.observed.series[by_series]
 
     def judge(stream: Stream) -> DeskBacktest:
         first, last = np.searchsorted(series, [stream.series_id, stream.series_id + 1])
-        days = _desk_days(whole, stream, by_series[first:last], view.scope.span)
+        rows = by_series[first:last]
+        rows = rows[np.isin(whole.panel.observed.horizons[rows], [stream.horizon, EVERY_HORIZON])]
+        days = _desk_days(whole, stream, rows, view.scope.span)
         return desk_backtest(view.definition.functional, days, stream.series, query.points)
 
     return each_stream(BaselPage, whole, query, judge)

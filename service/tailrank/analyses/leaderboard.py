@@ -10,6 +10,7 @@ from pydantic import Field
 from tailrank.analyses.comparisons import scoreboard
 from tailrank.analyses.score import capped_advice
 from tailrank.analyses.units import UnitChoice, chosen_unit
+from tailrank.competitions.model.settlement import outcome_horizons
 from tailrank.competitions.model.unmatched import unmatched_targets
 from tailrank.competitions.reading.panel import Panel
 from tailrank.competitions.reading.selection import Selection
@@ -22,6 +23,7 @@ from tailrank.core.comparison.ranking import LeaderboardEntry, lead_over_time, r
 from tailrank.core.comparison.scoreboard import Scoreboard, Unit
 from tailrank.core.comparison.standings import SkillType, Standings, standings
 from tailrank.core.errors import Notice, TailrankError, shown
+from tailrank.core.joins import distinct
 from tailrank.core.parameters import spec_of
 
 _ROWS_AT_ONCE = 8192
@@ -168,7 +170,16 @@ def unmatched(view: View) -> list[Notice]:
     """The warning, if some of the selection's forecasts seem to wait for their outcomes in vain."""
     panel = view.panel
     pending = panel.targets.take(np.isnan(panel.outcomes))
-    return unmatched_targets(pending, panel.observed.series, panel.observed.times, view.competition.time_type)
+    observed, time_type = panel.observed, view.competition.time_type
+    # Where each horizon has its own outcome, a longer one's may well come later.
+    horizons = outcome_horizons(view.competition, pending.horizons)
+    for horizon in distinct(horizons).tolist():
+        own = observed.horizons == horizon
+        if found := unmatched_targets(
+            pending.take(horizons == horizon), observed.series[own], observed.times[own], time_type
+        ):
+            return found
+    return []
 
 
 def _rank(view: View, query: LeaderboardQuery) -> tuple[Scoreboard, Contenders, Standings]:

@@ -10,7 +10,7 @@ import orjson
 from fastapi import Response
 from fastapi.concurrency import run_in_threadpool
 
-from tailrank.api.access import Access
+from tailrank.api.access import Access, CompetitionAccess
 from tailrank.api.bodies import RequestBody
 from tailrank.api.responses import JSON
 from tailrank.competitions.writing.idempotency import Ticket
@@ -114,4 +114,5 @@ def _ticket(access: Access, body: RequestBody | None) -> Ticket | None:
     fingerprint = hashlib.sha256(orjson.dumps([request.method, request.scope["path"], query]))
     # Unzipped, since gzip writes the time of day into its header.
     fingerprint.update(b"" if body is None else body.content)
-    return Ticket(access.caller.key_id, key, fingerprint.hexdigest())
+    competition = access.competition.id if isinstance(access, CompetitionAccess) else None
+    return Ticket(access.caller.key_id, key, fingerprint.hexdigest(), competition)

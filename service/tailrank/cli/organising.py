@@ -30,6 +30,15 @@ class Settings(Flags):
     timezone: Annotated[str | None, _setting(help="Where days begin and leads count, such as Europe/Oslo.")] = None
     hub_target: Annotated[str | None, _setting(help="The forecast hub's target that is scored.")] = None
     series: Annotated[list[str] | None, _setting(help="An accepted series. Repeatable; any, if left out.")] = None
+    outcome_per_horizon: Annotated[
+        bool | None, _setting("--outcome-per-horizon", help="Each horizon has its own outcome. It can't be amended.")
+    ] = None
+    minimum: Annotated[list[str] | None, _setting(help="The least value: 0, or repeat SERIES:0; '' to unset.")] = None
+    maximum: Annotated[list[str] | None, _setting(help="The greatest value, in the same way.")] = None
+    excluded_targets: Annotated[
+        list[str] | None,
+        _setting(metavar="SERIES@TIME", help="A target that is never scored. Repeatable; '' for none."),
+    ] = None
     order: Annotated[Literal["enforce", "warn"] | None, _setting(help="warn accepts crossing quantiles.")] = None
     mode: Annotated[Literal["backtest", "live"] | None, _setting(help="live has deadlines.")] = None
     lead: Annotated[str | None, _setting(help="How long before a target submissions close, such as PT12H.")] = None
@@ -43,6 +52,7 @@ class Settings(Flags):
         str | None, _setting(help="Successive times that share an error: 24, or by horizon, 0:1,1:2; '' to unset.")
     ] = None
     public: Annotated[bool | None, _setting("--public/--private", help="Whether results need no key.")] = None
+    archived: Annotated[bool | None, _setting("--archived/--in-use", help="Whether writes are refused.")] = None
     settings: Annotated[
         Path | None, _setting(metavar="FILE", help="Any fields of the request as JSON, or - for stdin. Flags win.")
     ] = None
@@ -58,6 +68,9 @@ class Settings(Flags):
         given |= {name: None for name in ("step", "calendar", "timezone", "hub_target") if given.get(name) == ""}
         if self.step and self.step.isdecimal():
             given["step"] = listed(self.step, int, "step")[0]
+        given |= {name: _bound(given[name], name) for name in ("minimum", "maximum") if name in given}
+        if self.excluded_targets:
+            given["excluded_targets"] = [_target(text) for text in self.excluded_targets if text] or None
         path = given.pop("settings", None)
         return given if path is None else _read_settings(Source(path)) | given
 
@@ -98,12 +111,26 @@ def amend(competition: CompetitionId, *, settings: Settings, as_json: AsJson = F
 
 @commands.command(rich_help_panel=_PANEL)
 @grouped
-def competitions(output: Output, server: Server) -> None:
+def competitions(
+    *,
+    archived: Annotated[bool, typer.Option("--archived", help="List the archived ones instead.")] = False,
+    output: Output,
+    server: Server,
+) -> None:
     """List the competitions that the key may read; with --json, all their settings."""
     with server.connect() as client:
-        answer = client.competitions()
+        answer = client.competitions(archived=archived)
     rows = [item | {name: item[name]["type"] for name in ("functional", "score")} for item in answer["items"]]
     show(output, answer, ("id", "functional", "score", "convention", "mode", "public", "revision", "title"), rows)
+
+
+@commands.command(rich_help_panel=_PANEL)
+@grouped
+def delete(competition: CompetitionId, server: Server) -> None:
+    """Remove an archived competition for good, with its forecasts, outcomes, revisions and keys."""
+    with server.connect() as client:
+        deleted = client.competition(competition).delete()
+    say(f"Deleted {competition}, at revision {deleted['revision']}.")
 
 
 @keys.command("create")
@@ -164,6 +191,21 @@ def _overlap(text: str) -> int | dict[str, int] | None:
     except ValueError:
         detail = f"--overlap needs a number such as 24, or one per horizon such as 0:1,1:2, got {shown(text)}."
         raise TailrankError("invalid_parameter", detail) from None
+
+
+def _bound(texts: list[str], flag: str) -> float | dict[str, float] | None:
+    if texts == [""]:
+        return None
+    parts = [text.rpartition(":") for text in texts]
+    bounds = {series: number for series, _, text in parts for number in listed(text, float, flag)[:1]}
+    if "," in "".join(text for *_, text in parts) or len(bounds) < len(texts) or ("" in bounds and len(bounds) > 1):
+        raise TailrankError("invalid_parameter", f"--{flag}: Need one number, or SERIES:NUMBER once for each series.")
+    return bounds.get("", bounds)
+
+
+def _target(text: str) -> dict[str, Any]:
+    series, _, time = text.rpartition("@")
+    return {"time": int(time) if time.removeprefix("-").isdecimal() else time} | ({"series": series} if series else {})
 
 
 def _read_settings(source: Source) -> dict[str, Any]:

@@ -27,6 +27,8 @@ Paths = Annotated[
 OnInvalid = Annotated[Literal["reject", "skip"], typer.Option(help="skip stores the valid rows and lists the rest.")]
 Shift = Annotated[str | None, typer.Option(help="A signed duration to add to each time, such as -PT1H.")]
 
+Unchanged = Annotated[Literal["store", "skip"] | None, typer.Option(help="skip stores only the rows that differ.")]
+
 _PANEL = "Send"
 _COUNTS = ("accepted", "replaced", "unchanged", "skipped", "late", "removed", "restored", "scored", "pending")
 # Any other refusal would be the same for the next file.
@@ -58,7 +60,12 @@ def submit(
     forecaster: Annotated[
         str | None, typer.Option(help="Whose forecasts they are. A forecaster's key or a hub's folders also say.")
     ] = None,
+    replace: Annotated[
+        Literal["target", "origin"] | None,
+        typer.Option(help="origin also withdraws the other forecasts from these origins."),
+    ] = None,
     on_invalid: OnInvalid = "reject",
+    unchanged: Unchanged = None,
     shift: Shift = None,
     write: Write,
     file: FileFlags,
@@ -71,7 +78,13 @@ def submit(
         _send_each(
             found,
             lambda source, options: send(
-                source.read(), source.forecaster, on_invalid=on_invalid, shift=shift, **options
+                source.read(),
+                source.forecaster,
+                on_invalid=on_invalid,
+                unchanged=unchanged,
+                replace=replace,
+                shift=shift,
+                **options,
             ),
             write,
             file,
@@ -85,6 +98,7 @@ def outcomes(
     paths: Paths,
     *,
     on_invalid: OnInvalid = "reject",
+    unchanged: Unchanged = None,
     shift: Shift = None,
     release: Annotated[int | None, typer.Option(help="Take each target's k-th as_of, not its latest.")] = None,
     write: Write,
@@ -97,7 +111,9 @@ def outcomes(
         send = client.competition(competition).send_outcomes
         _send_each(
             found,
-            lambda source, options: send(source.read(), on_invalid=on_invalid, shift=shift, release=release, **options),
+            lambda source, options: send(
+                source.read(), on_invalid=on_invalid, unchanged=unchanged, shift=shift, release=release, **options
+            ),
             write,
             file,
         )
@@ -123,12 +139,13 @@ def retract(
     time: Annotated[str, typer.Argument(help="The outcome's time, such as 2024-01-31.")],
     *,
     series: Annotated[str | None, typer.Option(help="The outcome's series, if there are several.")] = None,
+    horizon: Annotated[int | None, typer.Option(help="Where each horizon has an outcome; all, if left out.")] = None,
     write: Write,
     server: Server,
 ) -> None:
     """Take back an outcome. Its scores leave every result."""
     with server.connect() as client:
-        _print_receipt(client.competition(competition).retract(time, series, **write.options()), write)
+        _print_receipt(client.competition(competition).retract(time, series, horizon=horizon, **write.options()), write)
 
 
 def _send_each(

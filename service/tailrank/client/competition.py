@@ -40,6 +40,10 @@ class Competition:
         """Change these settings, and return the competition. Each replaces the old value whole."""
         return cast(Json, self._answers.one(self._request("PATCH", "").with_json(plain(settings)).once()))
 
+    def delete(self) -> Json:
+        """Remove this competition for good, once it is archived. It takes an admin key."""
+        return cast(Json, self._answers.one(self._write("DELETE", "", {})))
+
     def submit(self, forecasts: Any, forecaster: str | None = None, **options: Unpack[Upload]) -> Receipt:
         """Send forecasts, and return the receipt. A forecaster's own key needs no `forecaster`."""
         return self._upload("/submissions", "forecasts", forecasts, {"forecaster": forecaster, **options})
@@ -53,8 +57,10 @@ class Competition:
             outcomes = outcomes.to_frame("outcome")
         return self._upload("/outcomes", "outcomes", outcomes, options)
 
-    def retract(self, time: Time, series: str | None = None, **options: Unpack[Change]) -> Receipt:
-        request = self._write("DELETE", "/outcomes", {"time": time, "series": series, **options})
+    def retract(
+        self, time: Time, series: str | None = None, *, horizon: int | None = None, **options: Unpack[Change]
+    ) -> Receipt:
+        request = self._write("DELETE", "/outcomes", {"time": time, "series": series, "horizon": horizon, **options})
         return cast(Receipt, self._answers.one(request))
 
     def leaderboard(

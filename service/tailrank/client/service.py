@@ -59,8 +59,8 @@ class Client:
         self._create("/v1/competitions", {"id": id, "functional": functional, **fields})
         return self.competition(id)
 
-    def competitions(self) -> Json:
-        return self._answers.pages(Request("GET", "/v1/competitions"))
+    def competitions(self, *, archived: bool = False) -> Json:
+        return self._answers.pages(Request("GET", "/v1/competitions", {"archived": archived or None}))
 
     def create_key(
         self,

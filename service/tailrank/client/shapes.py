@@ -70,9 +70,11 @@ class Change(TypedDict, total=False):
 
 
 class Upload(Change, total=False):
-    """The options of a write that sends a table. All but `on_invalid` say how to read a file."""
+    """The options of a write that sends a table: what to store, and how to read it."""
 
     on_invalid: Literal["reject", "skip"]
+    unchanged: Literal["store", "skip"] | None
+    replace: Literal["target", "origin"] | None
     format: Literal["hubverse"] | None
     target: str | None
     column: str | Sequence[str] | None

@@ -1,4 +1,4 @@
-"""Joins rows on two integer columns."""
+"""Joins rows on integer columns."""
 
 from collections.abc import Iterator, Sequence
 
@@ -26,14 +26,16 @@ def pair_order(major: Ints, minor: Ints) -> Ints:
     return np.argsort(pair_keys((major, minor))[0], kind="stable")
 
 
-def positions_in(known: tuple[Ints, Ints], wanted: tuple[Ints, Ints]) -> Ints:
-    """Each wanted pair's position among the known pairs, which must be sorted; -1 if it is not there."""
+def positions_in(known: Sequence[Ints], wanted: Sequence[Ints]) -> Ints:
+    """Each wanted row's position among the known ones, which must be sorted by their columns; -1 if it is not there."""
     if not len(known[0]):
         return np.full(len(wanted[0]), -1)
     if len(known[0]) + len(wanted[0]) <= FEW:
-        places = {pair: position for position, pair in enumerate(_listed(known))}
-        return np.array([places.get(pair, -1) for pair in _listed(wanted)], dtype=np.int64)
-    known_keys, keys = pair_keys(known, wanted)
+        places = {row: position for position, row in enumerate(_listed(known))}
+        return np.array([places.get(row, -1) for row in _listed(wanted)], dtype=np.int64)
+    known_keys, keys = known[0], wanted[0]
+    for known_column, column in zip(known[1:], wanted[1:], strict=True):
+        known_keys, keys = pair_keys((known_keys, known_column), (keys, column))
     positions = np.minimum(np.searchsorted(known_keys, keys), len(known_keys) - 1)
     return np.where(known_keys[positions] == keys, positions, -1)
 
@@ -71,5 +73,5 @@ def _extent(columns: Sequence[Ints]) -> tuple[int, int]:
     return min(lows), max(highs) - min(lows) + 1
 
 
-def _listed(pair: tuple[Ints, Ints]) -> Iterator[tuple[int, int]]:
-    return zip(pair[0].tolist(), pair[1].tolist(), strict=True)
+def _listed(columns: Sequence[Ints]) -> Iterator[tuple[int, ...]]:
+    return zip(*(column.tolist() for column in columns), strict=True)

@@ -6,12 +6,14 @@ from typing import Any
 
 import orjson
 
+from tailrank.competitions.model.history import CLEARED
 from tailrank.competitions.model.terms import Terms
 from tailrank.core.definition import Definition
 from tailrank.core.errors import TailrankError
 from tailrank.ingest.times import TimeType
 from tailrank.maintenance.findings import Findings
 from tailrank.store.revisions import RevisionRow
+from tailrank.store.schema import EVERY_HORIZON
 from tailrank.store.snapshot import Snapshot
 
 UNREADABLE = (ValueError, TypeError, KeyError, OverflowError, TailrankError)
@@ -27,15 +29,18 @@ class Log:
     terms_revision: int = 0
     withdrawals: dict[int, int] = field(default_factory=dict)
     """From a submission to the revision that withdrew it."""
-    retractions: dict[tuple[str, int], list[int]] = field(default_factory=dict)
-    """From a series and a time to the revisions that retracted its outcome, in order."""
+    endings: dict[tuple[str | None, str, int, int], list[int]] = field(default_factory=dict)
+    """From a forecaster, series, horizon and time to the revisions that cleared it, in order.
+
+    Without a forecaster, to those that retracted its outcome.
+    """
 
     @classmethod
     def read(cls, snapshot: Snapshot, competition: int, findings: Findings) -> "Log":
         log = cls()
         for row in revision_rows(snapshot, competition, findings):
             log.newest += row.revision == log.newest + 1
-            if row.kind not in ("submission", "outcomes"):
+            if row.kind not in ("submission", "outcomes") or f'"{CLEARED}":' in str(row.detail):
                 try:
                     log._note(row, orjson.loads(row.detail))
                 except UNREADABLE:
@@ -52,7 +57,12 @@ class Log:
         elif row.kind == "withdrawal" and 0 < detail["withdraws"] < row.revision:
             self.withdrawals.setdefault(int(detail["withdraws"]), row.revision)
         elif row.kind == "retraction":
-            self.retractions.setdefault((detail["series"], int(row.span.first)), []).append(row.revision)
+            for horizon in detail.get("horizons", [EVERY_HORIZON]):
+                self.endings.setdefault((None, detail["series"], horizon, int(row.span.first)), []).append(row.revision)
+        elif row.kind == "submission":
+            for series, horizon, times in detail[CLEARED]:
+                for time in times:
+                    self.endings.setdefault((row.forecaster, series, horizon, int(time)), []).append(row.revision)
 
 
 def revision_rows(snapshot: Snapshot, competition: int, findings: Findings) -> Iterator[RevisionRow]:

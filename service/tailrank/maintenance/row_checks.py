@@ -1,7 +1,7 @@
 """Checks when each stored row ends and what it scored, and hashes the rows of each revision as its write did."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import chain, groupby, pairwise
 from operator import itemgetter
 
@@ -33,47 +33,54 @@ class RowCheck:
     def __init__(self, snapshot: Snapshot, competition: int, log: Log, findings: Findings) -> None:
         self._snapshot, self._log, self._findings = snapshot, log, findings
         self.rows = self.scores = 0
-        names = snapshot.rows("SELECT id, name FROM series WHERE competition = :number", number=competition)
-        self._series: dict[int, str] = {number: _text(name) for number, name in names}
-        query = "SELECT id, forecaster, series, horizon FROM streams WHERE series {among} ORDER BY id"
+        names = list(
+            snapshot.rows("SELECT id, name, added, retired FROM series WHERE competition = :number", number=competition)
+        )
+        self._series: dict[int, str] = {number: _text(name) for number, name, *_ in names}
+        query = "SELECT id, forecaster, series, horizon, retired FROM streams WHERE series {among} ORDER BY id"
         streams = list(snapshot.rows(query, list(self._series)))
         self._labels = {
             number: (_text(name), self._series[series], horizon if type(horizon) is int else NEVER)
-            for number, name, series, horizon in streams
+            for number, name, series, horizon, _ in streams
         }
+        of_series = {number: _revision(retired) for number, *_, retired in names}
+        self._added = {number: added for number, _, added, _ in names}
+        self._first_rows: dict[int, int] = {}
+        self._series_ids = _lookup({stream[0]: stream[2] for stream in streams})
+        of_streams = {number: min(_revision(retired), of_series[series]) for number, _, series, _, retired in streams}
+        self._retired = {"series": _lookup(of_series), "stream": _lookup(of_streams)}
         self._series_of_stream = {stream: series for stream, (_, series, _) in self._labels.items()}
         self._unused_streams = set(self._labels)
-        self._unused_series = set(self._series) - {stream[2] for stream in streams}
-        self._withdrawals = np.array([*sorted(log.withdrawals.items()), (2**63 - 1, NEVER)], dtype=np.int64).T.copy()
-        self._retracted_times = np.array([*sorted({time for _, time in log.retractions}), 2**63 - 1], dtype=np.int64)
+        self._withdrawals = _lookup(log.withdrawals)
+        self._ending_times = _lookup({target[-1]: 0 for target in log.endings})
 
     def forecast_contents(self, definition: Definition) -> _Contents:
         batches = forecast_versions(self._snapshot, list(self._labels))
         checked = (self._checked_forecasts(definition, rows) for rows in batches)
         for revision, columns in _by_revision(checked):
-            yield revision, ledger.ragged_forecast_content(self._labels, *columns)
+            yield revision, ledger.forecast_content(self._labels, *columns)
 
     def outcome_contents(self) -> _Contents:
         checked = map(self._checked_outcomes, outcome_versions(self._snapshot, list(self._series)))
-        for revision, (series, times, values) in _by_revision(checked):
-            yield revision, ledger.outcome_content(self._series, series, times, values)
+        for revision, columns in _by_revision(checked):
+            yield revision, ledger.outcome_content(self._series, *columns)
 
     def check_names(self) -> None:
         """Report names without a row, once the contents have been read. No write stores one."""
         for stream in self._unused_streams:
             self._findings.add(None, f"The forecaster {shown(self._labels[stream][0])} has a stream without forecasts.")
-        for series in self._unused_series:
-            self._findings.add(None, f"The series {shown(self._series[series])} has no forecast and no outcome.")
+        for series, name in self._series.items():
+            if series not in self._first_rows:
+                self._findings.add(None, f"The series {shown(name)} has no forecast and no outcome.")
+            elif self._added[series] != self._first_rows[series]:
+                self._findings.add(None, f"The series {shown(name)} is not marked as added with its first row.")
 
     def _checked_forecasts(self, definition: Definition, rows: Rows) -> "_Pieces":
         self._unused_streams.difference_update(distinct(rows["stream"]).tolist())
         sent = np.where(rows["restores"] > 0, rows["restores"], rows["revision"])
-        submissions, withdrawn_by = self._withdrawals
-        places = np.searchsorted(submissions, sent)
-        withdrawn = np.where(submissions[places] == sent, withdrawn_by[places], NEVER)
         counts, numbers, stray = _values(definition, rows)
         malformed = (rows["malformed"] > 0) | stray
-        sound = self._check_rows(rows, malformed, np.minimum(rows["successor"], withdrawn))
+        sound = self._check_rows(rows, malformed, np.minimum(self._ends(rows), self._withdrawals(sent)))
 
         alignment = Alignment.of(definition, self._log.terms, rows["stream"], self._series_of_stream)
         wrong, expected = wrong_scores(alignment, counts, numbers, sound, rows["outcome"], rows["score"])
@@ -91,17 +98,27 @@ class RowCheck:
             yield revision, [*(column[start:stop] for column in columns), numbers[offsets[start] : offsets[stop]]]
 
     def _checked_outcomes(self, rows: Rows) -> "_Pieces":
-        self._unused_series.difference_update(distinct(rows["series"]).tolist())
-        ends, times = rows["successor"].copy(), rows["time"]
-        for row in np.flatnonzero(self._retracted_times[np.searchsorted(self._retracted_times, times)] == times):
-            retractions = self._log.retractions.get((self._series[rows["series"][row]], times[row]), [])
-            if (later := bisect_right(retractions, rows["revision"][row])) < len(retractions):
-                ends[row] = min(ends[row], retractions[later])
-        if not self._check_rows(rows, rows["malformed"] > 0, ends).all():
+        if not self._check_rows(rows, rows["malformed"] > 0, self._ends(rows)).all():
             self._findings.basis_sound = False
-        columns = [rows["series"], times, np.column_stack([rows[name] for name in OUTCOME_FIELDS])]
+        columns = [
+            *(rows[name] for name in ("series", "time", "horizon", "as_of")),
+            np.column_stack([rows[name] for name in OUTCOME_FIELDS]),
+        ]
         for revision, start, stop in _runs(rows["revision"]):
             yield revision, [column[start:stop] for column in columns]
+
+    def _ends(self, rows: Rows) -> Ints:
+        """The revision that replaced, cleared or retracted each row."""
+        ends: Ints = rows["successor"].copy()
+        for row in np.flatnonzero(self._ending_times(rows["time"]) == 0):
+            if "stream" in rows.columns:
+                lane: tuple[str | None, str, int] = self._labels[rows["stream"][row]]
+            else:
+                lane = None, self._series[rows["series"][row]], rows["horizon"][row]
+            endings = self._log.endings.get((*lane, rows["time"][row]), [])
+            if (later := bisect_right(endings, rows["revision"][row])) < len(endings):
+                ends[row] = min(ends[row], endings[later])
+        return ends
 
     def _check_rows(self, rows: Rows, malformed: Mask, ends: Ints) -> Mask:
         """The rows that pass."""
@@ -115,6 +132,14 @@ class RowCheck:
             first_affected(written, ended, ends, self._log.newest),
             lambda row: f"is stored as ended by {named(ended[row])}, but {named(ends[row])} ends it",
         )
+        owner = rows.table.columns[0].name
+        series, firsts = np.unique(
+            rows[owner] if owner == "series" else self._series_ids(rows[owner]), return_index=True
+        )
+        for number, revision in zip(series.tolist(), written[firsts].tolist(), strict=True):
+            self._first_rows[number] = min(self._first_rows.get(number, NEVER), revision)
+        overlooked = (self._retired[owner](rows[owner]) < ended) & ~(malformed | wrong)
+        self._report(rows, overlooked, written, lambda _: f"still counted when its {owner} is marked as out of use")
         sound: Mask = ~(malformed | wrong)
         return sound
 
@@ -179,3 +204,18 @@ def _numbers_in(text: str | None) -> list[float]:
 
 def _text(name: object) -> str:
     return name if isinstance(name, str) else repr(name)
+
+
+def _revision(stored: object) -> int:
+    return NEVER if stored is None else stored if type(stored) is int else -1
+
+
+def _lookup(table: Mapping[int, int]) -> Callable[[Ints], Ints]:
+    """A function that looks up many keys at once, and gives NEVER for those that the table lacks."""
+    keys, values = np.array([*sorted(table.items()), (2**63 - 1, NEVER)], dtype=np.int64).T.copy()
+
+    def find(wanted: Ints) -> Ints:
+        places = np.searchsorted(keys, wanted)
+        return np.where(keys[places] == wanted, values[places], NEVER)
+
+    return find

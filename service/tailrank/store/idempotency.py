@@ -15,6 +15,7 @@ class AnswerRow(NamedTuple):
     fingerprint: str
     body: str
     created_at: datetime
+    competition: str | None = None
 
 
 _INSERT = sa.insert(answers)

@@ -123,7 +123,8 @@ class PostgresSession(Session):
             self.driver.execute(update, batch, prepare=False)
 
     def select_among(self, query: str, among: Sequence[int] | Sequence[str], **parameters: Any) -> list[Any]:
-        return list(self.driver.execute(*bind_among(query, among, parameters)).fetchall())
+        cursor = self.driver.execute(*bind_among(query, among, parameters))
+        return list(cursor.fetchall()) if cursor.description else []
 
 
 def bind_among(
@@ -149,7 +150,7 @@ def _scan_query(scan: Scan) -> tuple[str, np.dtype[Any], list[str]]:
     query = (
         f"SELECT owner, found.* FROM unnest(%(among)s::bigint[]) AS owner, LATERAL (SELECT {', '.join(gathered)} "
         f"FROM (SELECT * FROM {scan.table.name} WHERE {scan.owner} = owner AND {scan.condition('%({})s')} "
-        f"ORDER BY time, revision{' LIMIT %(limit)s' if scan.limited else ''}) AS ordered) AS found"
+        f"ORDER BY {scan.order}{' LIMIT %(limit)s' if scan.limited else ''}) AS ordered) AS found"
     )
     return query, np.dtype([(field, scan.dtype(field).newbyteorder(">")) for field in numbers]), texts
 

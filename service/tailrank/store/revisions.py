@@ -79,6 +79,19 @@ def withdrawn_among(session: Session, competition: int, candidates: Sequence[int
     return [row[0] for row in session.select_among(query, candidates, number=competition)]
 
 
+def standing_with(session: Session, competition: int, forecaster: str, field: str, span: Span) -> list[tuple[int, str]]:
+    """The number and detail of the forecaster's unwithdrawn revisions in a span whose detail has this field."""
+    query = sa.select(_column.revision, _column.detail).where(
+        _OWN,
+        _column.forecaster == forecaster,
+        _column.withdrawn_by.is_(None),
+        _column.first_time <= span.last,
+        _column.last_time >= span.first,
+        _column.detail.contains(f'"{field}":'),
+    )
+    return [(row.revision, row.detail) for row in session.execute(query, number=competition)]
+
+
 def page(session: Session, competition: int, after: int, until: int, limit: int, *conditions: Any) -> list[RevisionRow]:
     query = sa.select(revisions).where(_OWN, _column.revision > after, _column.revision <= until, *conditions)
     return [

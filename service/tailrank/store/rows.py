@@ -1,6 +1,6 @@
 """Stored forecasts and outcomes, as arrays."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -9,18 +9,17 @@ import orjson
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
+from tailrank.core import ragged
 from tailrank.core.arrays import Floats, Ints, Mask
 from tailrank.core.contracts import Functional
-from tailrank.core.errors import TailrankError
+from tailrank.core.ragged import Values
 from tailrank.store import schema
 from tailrank.store.session import Scan, Session, Span
 
 OUTCOME_FIELDS = ("outcome", "hypothetical", "risk_theoretical")
 _VALUE_FIELDS = ("value1", "value2", "value3")
 _LIST_FIELD = "value_list"
-# Lists are padded to the longest, so one long list among many short ones could take any amount of memory.
-_MOST_PADDED_VALUES = 10**8
-_LISTS_PER_PART = 512
+_LISTS_AT_ONCE = 512
 
 
 @dataclass(frozen=True)
@@ -53,17 +52,24 @@ class Rows:
 
 
 class ForecastRows(Rows):
-    def values(self) -> Floats:
-        """The forecasts' numbers, a row each; lists of samples are padded with NaN."""
+    def values(self) -> Values:
+        """A row per forecast. Lists of samples may be ragged."""
         if _LIST_FIELD not in self.columns:
             return np.column_stack([self[field] for field in _VALUE_FIELDS if field in self.columns])
-        parts = [_decode(part[_LIST_FIELD]) for part in self.parts()]
-        return stack_padded(parts) if parts else np.empty((0, 1))
+        texts = self[_LIST_FIELD]
+        parts = [_decode(texts[start : start + _LISTS_AT_ONCE]) for start in range(0, len(texts), _LISTS_AT_ONCE)]
+        return ragged.stacked(parts) if parts else np.empty((0, 1))
 
     def parts(self) -> Iterator["ForecastRows"]:
-        """The rows in parts whose values are sure to fit in memory."""
-        step = _LISTS_PER_PART if _LIST_FIELD in self.columns else max(len(self), 1)
-        return (self.take(slice(start, start + step)) for start in range(0, len(self), step))
+        """The rows in parts, not in order, each of which has its values as a matrix of moderate size."""
+        if _LIST_FIELD not in self.columns or not len(self):
+            yield from [self] if len(self) else []
+            return
+        lengths = np.array([text.count(",") + 1 for text in self[_LIST_FIELD]])
+        for rows in ragged.of_like_length(lengths):
+            yield from (
+                self.take(rows[start : start + _LISTS_AT_ONCE]) for start in range(0, len(rows), _LISTS_AT_ONCE)
+            )
 
     def submissions(self) -> Ints:
         """The revision that sent each value. A withdrawal stores again the values that count again."""
@@ -85,10 +91,26 @@ def read_forecasts(
 
 
 def read_outcomes(
-    session: Session, series: Iterable[int], span: Span, as_of: int | None, *fields: str, limit: int | None = None
+    session: Session,
+    series: Iterable[int],
+    span: Span,
+    as_of: int | None,
+    *fields: str,
+    limit: int | None = None,
+    horizon: int | None = None,
 ) -> Rows:
-    """The series' outcomes, with `series`, `time` and `fields`; every version if `as_of` is None."""
-    return Rows(schema.outcomes, _scan(session, schema.outcomes, series, span, as_of, fields, limit))
+    """The outcomes' `series`, `time` and `fields`; with `as_of` None, of every version."""
+    return Rows(schema.outcomes, _scan(session, schema.outcomes, series, span, as_of, fields, limit, horizon))
+
+
+def read_versions(session: Session, streams: Iterable[int], span: Span) -> Rows:
+    """Every forecast's `stream`, `time`, `revision` and `ended`, without its values."""
+    return Rows(schema.forecasts, _scan(session, schema.forecasts, streams, span, None, ("revision", "ended"), None))
+
+
+def outcome_lanes(session: Session, series: Sequence[int]) -> list[tuple[int, int]]:
+    """The pairs of series and horizon that have outcomes."""
+    return session.select_among("SELECT DISTINCT series, horizon FROM outcomes WHERE series {among}", series)
 
 
 def insert_forecasts(
@@ -106,19 +128,6 @@ def insert_outcomes(session: Session, **columns: NDArray[Any]) -> None:
     _insert(session, schema.outcomes, columns)
 
 
-def stack_padded(parts: list[Floats]) -> Floats:
-    """Rows one below the other, the narrower ones filled up with NaN."""
-    rows, width = sum(map(len, parts)), max(part.shape[1] for part in parts)
-    if all(part.shape[1] == width for part in parts):
-        return np.concatenate(parts)
-    if rows * width > _MOST_PADDED_VALUES:
-        detail = f"{rows:,} forecasts of up to {width:,} samples are too many at once. Take fewer series or times."
-        raise TailrankError("selection_too_large", detail)
-    return np.concatenate(
-        [np.pad(part, ((0, 0), (0, width - part.shape[1])), constant_values=np.nan) for part in parts]
-    )
-
-
 def _scan(
     session: Session,
     table: sa.Table,
@@ -127,9 +136,14 @@ def _scan(
     as_of: int | None,
     fields: tuple[str, ...],
     limit: int | None,
+    horizon: int | None = None,
 ) -> dict[str, NDArray[Any]]:
-    scan = Scan(table, ("time", *fields), every_version=as_of is None, limited=limit is not None)
-    return session.scan(scan, sorted(owners), first=span.first, last=span.last, as_of=as_of, limit=limit)
+    scan = Scan(
+        table, ("time", *fields), every_version=as_of is None, limited=limit is not None, of_horizon=horizon is not None
+    )
+    return session.scan(
+        scan, sorted(owners), first=span.first, last=span.last, as_of=as_of, limit=limit, horizon=horizon
+    )
 
 
 def _insert(session: Session, table: sa.Table, columns: dict[str, NDArray[Any]]) -> None:
@@ -152,12 +166,5 @@ def _encode(values: Floats) -> NDArray[Any]:
     return np.array(text[1:-1].replace(",null", "").replace("],[", "]\n[").split("\n"), dtype=object)
 
 
-def _decode(texts: NDArray[Any]) -> Floats:
-    lists = orjson.loads(f"[{','.join(texts)}]")
-    width = max(map(len, lists))
-    if all(len(values) == width for values in lists):
-        return np.array(lists, dtype=float)
-    matrix = np.full((len(lists), width), np.nan)
-    for row, values in zip(matrix, lists, strict=True):
-        row[: len(values)] = values
-    return matrix
+def _decode(texts: NDArray[Any]) -> Values:
+    return ragged.packed(orjson.loads(f"[{','.join(texts)}]"))

@@ -25,6 +25,9 @@ class Moment(sa.TypeDecorator[datetime]):
 # SQLite numbers rows by itself only under the type name INTEGER, which has 64 bits there.
 Serial = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
 
+EVERY_HORIZON = -(2**31)
+"""The horizon of an outcome that all horizons share."""
+
 metadata = sa.MetaData()
 
 competitions = sa.Table(
@@ -66,7 +69,10 @@ series = sa.Table(
     sa.Column("id", Serial, primary_key=True),
     sa.Column("competition", sa.BigInteger, sa.ForeignKey("competitions.number"), nullable=False),
     sa.Column("name", sa.Text, nullable=False),
+    sa.Column("retired", sa.BigInteger),
+    sa.Column("added", sa.BigInteger),
     sa.UniqueConstraint("competition", "name"),
+    sa.Index("ix_series_in_use", "competition", "retired"),
 )
 
 streams = sa.Table(
@@ -74,8 +80,9 @@ streams = sa.Table(
     metadata,
     sa.Column("id", Serial, primary_key=True),
     sa.Column("series", sa.BigInteger, sa.ForeignKey("series.id"), nullable=False),
-    sa.Column("forecaster", sa.Text, nullable=False),
+    sa.Column("forecaster", sa.Text, nullable=False, index=True),
     sa.Column("horizon", sa.BigInteger, nullable=False),
+    sa.Column("retired", sa.BigInteger),
     sa.UniqueConstraint("series", "forecaster", "horizon"),
 )
 
@@ -100,13 +107,16 @@ forecasts = sa.Table(
 outcomes = sa.Table(
     "outcomes",
     metadata,
-    sa.Column("series", sa.BigInteger, primary_key=True),
-    sa.Column("time", sa.BigInteger, primary_key=True),
-    sa.Column("revision", sa.BigInteger, primary_key=True),
+    sa.Column("series", sa.BigInteger),
+    sa.Column("time", sa.BigInteger),
+    sa.Column("revision", sa.BigInteger),
     sa.Column("ended", sa.BigInteger),
     sa.Column("outcome", sa.Double, nullable=False),
     sa.Column("hypothetical", sa.Double),
     sa.Column("risk_theoretical", sa.Double),
+    sa.Column("horizon", sa.BigInteger, server_default=sa.text(str(EVERY_HORIZON))),
+    sa.Column("as_of", sa.BigInteger),
+    sa.PrimaryKeyConstraint("series", "time", "horizon", "revision"),
     sqlite_with_rowid=False,
 )
 
@@ -131,6 +141,7 @@ answers = sa.Table(
     sa.Column("fingerprint", sa.Text, nullable=False),
     sa.Column("body", sa.Text, nullable=False),
     sa.Column("created_at", Moment, nullable=False, index=True),
+    sa.Column("competition", sa.Text),
 )
 
 # Jobs are passing work, and no part of the record.

@@ -39,17 +39,24 @@ class Scan:
     """Rows of `forecasts` or `outcomes`, by the first column of their key and by time.
 
     This is the query's shape, from which its text is made once. It takes the parameters `first` and `last`;
-    `as_of` unless it is for `every_version`; and `limit` if it is `limited`, which needs a single owner.
+    `as_of` unless it is for `every_version`; `horizon` if it is `of_horizon`; and
+    `limit` if it is `limited`, which needs a single owner.
     """
 
     table: sa.Table
     fields: tuple[str, ...]
     every_version: bool
     limited: bool
+    of_horizon: bool = False
 
     @property
     def owner(self) -> str:
         return self.table.columns[0].name
+
+    @property
+    def order(self) -> str:
+        """The rest of the table's key."""
+        return ", ".join(self.table.primary_key.columns.keys()[1:])
 
     def dtype(self, field: str) -> np.dtype[Any]:
         return _DTYPES[type(self.table.columns[field].type)]
@@ -62,7 +69,8 @@ class Scan:
     def condition(self, placeholder: str) -> str:
         first, last, as_of = (placeholder.format(name) for name in ("first", "last", "as_of"))
         versions = "" if self.every_version else f" AND revision <= {as_of} AND (ended IS NULL OR ended > {as_of})"
-        return f"time BETWEEN {first} AND {last}{versions}"
+        horizon = f" AND horizon = {placeholder.format('horizon')}" if self.of_horizon else ""
+        return f"time BETWEEN {first} AND {last}{versions}{horizon}"
 
 
 _DTYPES: dict[type, np.dtype[Any]] = {

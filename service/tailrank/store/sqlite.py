@@ -134,7 +134,7 @@ def bind_among(
 def _scan_query(scan: Scan) -> tuple[str, np.dtype[Any]]:
     query = (
         f"SELECT {', '.join(map(scan.expression, scan.fields))} FROM {scan.table.name} "
-        f"WHERE {scan.owner} = :owner AND {scan.condition(':{}')} ORDER BY time, revision"
+        f"WHERE {scan.owner} = :owner AND {scan.condition(':{}')} ORDER BY {scan.order}"
         f"{' LIMIT :limit' if scan.limited else ''}"
     )
     return query, np.dtype([(field, scan.dtype(field)) for field in scan.fields])

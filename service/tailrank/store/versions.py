@@ -22,9 +22,10 @@ _FLOATS = frozenset(("value1", "value2", "value3", "score", "outcome", "hypothet
 
 _WITH_OUTCOME = f"""
     LEFT JOIN outcomes AS settled ON settled.series = streams.series AND settled.time = own.time
-    AND settled.revision = (
+    AND settled.horizon IN (streams.horizon, {schema.EVERY_HORIZON}) AND settled.revision = (
         SELECT max(revision) FROM outcomes
-        WHERE series = streams.series AND time = own.time AND revision < coalesce(own.ended, {NEVER}))"""
+        WHERE series = streams.series AND time = own.time AND horizon = settled.horizon
+        AND revision < coalesce(own.ended, {NEVER}))"""
 _OUTCOME_ENDED = f"settled.ended < coalesce(own.ended, {NEVER})"
 
 _ORPHANS = {
@@ -53,6 +54,7 @@ def forecast_versions(snapshot: Snapshot, streams: Sequence[int]) -> Iterator[Ro
 
 def outcome_versions(snapshot: Snapshot, series: Sequence[int]) -> Iterator[Rows]:
     fields = {name: f"own.{name}" for name in ("outcome", "hypothetical", "risk_theoretical")}
+    fields["as_of"] = "coalesce(own.as_of, 0)"
     return _versions(snapshot, schema.outcomes, series, fields, "", _ROWS_PER_BATCH)
 
 
@@ -69,12 +71,12 @@ def _versions(
     snapshot: Snapshot, table: sa.Table, owners: Sequence[int], extra: Mapping[str, str], joins: str, size: int
 ) -> Iterator[Rows]:
     """`successor` is the revision of the target's next version. `malformed` marks what no write could have stored."""
-    owner = table.columns[0].name
+    *target, _ = key = table.primary_key.columns.keys()
     fields = {
-        **{name: f"own.{name}" for name in (owner, "time", "revision")},
+        **{name: f"own.{name}" for name in key},
         "ended": f"coalesce(own.ended, {NEVER})",
         "successor": f"""coalesce((SELECT min(revision) FROM {table.name}
-            WHERE {owner} = own.{owner} AND time = own.time AND revision > own.revision), {NEVER})""",
+            WHERE {" AND ".join(f"{name} = own.{name}" for name in target)} AND revision > own.revision), {NEVER})""",
         "malformed": f"CASE WHEN {' OR '.join(_malformations(snapshot, table))} THEN 1 ELSE 0 END",
         **extra,
     }
@@ -84,7 +86,7 @@ def _versions(
         fields = {name: f"CAST({value} AS {casts[layout[name].kind]})" for name, value in fields.items()}
     query = (
         f"SELECT {', '.join(fields.values())} FROM {table.name} AS own {joins} "
-        f"WHERE own.{owner} {{among}} ORDER BY 3, 1, 2"
+        f"WHERE own.{key[0]} {{among}} ORDER BY {len(key)}, {', '.join(map(str, range(1, len(key))))}"
     )
     for batch in snapshot.batches(query, size, owners):
         rows = np.array(batch, dtype=layout)

@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 from pydantic import Field
 
 from tailrank.analyses.leaderboard import LeaderboardQuery
-from tailrank.competitions.reading.views import View, known_series
+from tailrank.competitions.reading.views import View
 from tailrank.ingest.validation import QueryModel
 
 Item = TypeVar("Item")
@@ -51,8 +51,7 @@ class Slice(Generic[Item]):
 
 def choices(view: View) -> Choices:
     """The form's choices. What is selected is among them, so that sending the form again changes nothing."""
-    with view.service.database.reading() as session:
-        known = known_series(session, view.competition, view.revision)
+    known = view.series()
     listed = {*sorted(known)[:_MOST_CHOICES], *view.scope.series}
     horizons = {*view.terms.horizons, *([] if view.scope.horizon is None else [view.scope.horizon])}
     return Choices(sorted(listed), len(known - listed), sorted(horizons))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tailrank.competitions.reading.views import View
+from tailrank.core import ragged
 from tailrank.core.arrays import Floats, Ints
 from tailrank.core.backtests.history import Moment
 from tailrank.core.components import Quantile, Threshold, Variance
@@ -76,7 +77,9 @@ def farthest_threshold(functional: Functional) -> Threshold | None:
 def _forecast_curves(functional: Functional, forecast: Floats, watched: Threshold | None) -> dict[str, Floats]:
     """What can be drawn on the outcomes' scale."""
     if functional.is_list:
-        low, median, high = np.nanquantile(forecast, [0.05, 0.5, 0.95], axis=1)
+        low, median, high = ragged.by_row(
+            lambda samples: np.nanquantile(samples, [0.05, 0.5, 0.95], axis=1).T, forecast
+        ).T
         return {"median of samples": median, "5% of samples": low, "95% of samples": high}
     if isinstance(functional, Parametric):
         family = functional.distributions(forecast)

@@ -1,6 +1,6 @@
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Path, Query, Response
 from pydantic import Field
 
 from tailrank.api.access import COMPETITION, AdminKey, AnyKey, Organiser, Reader
@@ -26,6 +26,11 @@ class CompetitionRequest(Terms, DefinitionBody):
     """Letters, digits, - and _."""
     time_type: Literal["date", "datetime", "month", "quarter", "index"] = "date"
     """Any date in a month or a quarter stands for it, and answers give its first day."""
+
+
+class CompetitionQuery(Paging):
+    archived: bool = False
+    """List the archived competitions instead."""
 
 
 class AmendmentRequest(Terms):
@@ -54,10 +59,12 @@ def create_competition(access: AdminKey, body: Body) -> Response:
 
 
 @router.get("/v1/competitions", response_model=CompetitionPage)
-def list_competitions(access: AnyKey, query: Annotated[Paging, Query()]) -> Response:
+def list_competitions(access: AnyKey, query: Annotated[CompetitionQuery, Query()]) -> Response:
     """The competitions that the key may read."""
     with access.service.database.reading() as session:
-        return respond(directory.list_competitions(session, access.caller, query.cursor, query.limit))
+        return respond(
+            directory.list_competitions(session, access.caller, query.cursor, query.limit, archived=query.archived)
+        )
 
 
 @router.get(COMPETITION, response_model=CompetitionDescription)
@@ -75,3 +82,10 @@ def amend_competition(access: Organiser, body: Body) -> Response:
     """Change settings. An amendment is a revision, so `as_of` reads under the settings of its time."""
     changes = body.document()
     return answer(store(access, administration.amend, access.caller, access.competition.id, changes, body.limits))
+
+
+@router.delete(COMPETITION, response_model=CompetitionDescription, openapi_extra=IDEMPOTENT)
+@writes()
+def delete_competition(access: AnyKey, competition_id: Annotated[str, Path(alias="id")]) -> Response:
+    """Remove an archived competition for good, with its forecasts, outcomes, revisions and keys."""
+    return answer(store(access, administration.delete, access.caller, competition_id))

@@ -9,6 +9,7 @@ from tailrank.api.bodies import Body, RequestBody
 from tailrank.api.openapi import takes
 from tailrank.api.transactions import IDEMPOTENT, answer, store, writes
 from tailrank.api.uploads import FILE_TYPES, OutcomesRequest, SubmissionRequest
+from tailrank.competitions.model.terms import Horizon
 from tailrank.competitions.reading.selection import parsing
 from tailrank.competitions.writing import outcomes, submissions, withdrawals
 from tailrank.competitions.writing.receipts import Receipt, Write
@@ -31,11 +32,20 @@ class RemovalQuery(QueryModel):
 class WriteQuery(FileOptions, RemovalQuery):
     on_invalid: Literal["reject", "skip"] = "reject"
     """`skip` stores the valid rows and lists the rest."""
+    unchanged: Literal["store", "skip"] = "store"
+    """`skip` stores only the rows that differ from what counts now."""
+
+
+class SubmissionQuery(WriteQuery):
+    replace: Literal["target", "origin"] = "target"
+    """`origin` also withdraws the forecaster's other forecasts from the origins in this write."""
 
 
 class RetractionQuery(RemovalQuery):
     series: str = DEFAULT_SERIES
     time: str
+    horizon: Horizon | None = None
+    """With `outcome_per_horizon`, which outcome; all of that time, if left out."""
 
 
 @router.post(
@@ -46,7 +56,7 @@ class RetractionQuery(RemovalQuery):
     openapi_extra=takes(SubmissionRequest, _FORECASTS, FILE_TYPES) | IDEMPOTENT,
 )
 @writes(replay_first=True)
-def submit_forecasts(access: Submitter, body: Body, query: Annotated[WriteQuery, Query()]) -> Response:
+def submit_forecasts(access: Submitter, body: Body, query: Annotated[SubmissionQuery, Query()]) -> Response:
     """Store one forecaster's forecasts, all or none. Each is scored as soon as its outcome is known."""
     forecaster, batch = uploads.forecasts(access, body, query)
     stored = store(access, submissions.submit, _write(access, body, query), forecaster, batch)
@@ -81,12 +91,21 @@ def retract_outcome(access: Organiser, query: Annotated[RetractionQuery, Query()
     """Its scores leave every result, and its forecasts wait again."""
     with parsing("time"):
         time = access.competition.time_type.parse_text(query.time)
-    return answer(store(access, outcomes.retract, _removal(access, query), query.series, time))
+    return answer(store(access, outcomes.retract, _removal(access, query), query.series, time, query.horizon))
 
 
 def _write(access: CompetitionAccess, body: RequestBody, query: WriteQuery) -> Write:
-    return Write(access.competition.id, access.caller, body.arrived_at, query.on_invalid == "skip", query.dry_run)
+    return Write(
+        access.competition,
+        access.caller,
+        body.arrived_at,
+        skip_invalid=query.on_invalid == "skip",
+        dry_run=query.dry_run,
+        skip_unchanged=query.unchanged == "skip",
+        replace_origins=isinstance(query, SubmissionQuery) and query.replace == "origin",
+        most_new_series=access.service.settings.max_new_series,
+    )
 
 
 def _removal(access: CompetitionAccess, query: RemovalQuery) -> Write:
-    return Write(access.competition.id, access.caller, datetime.now(UTC), dry_run=query.dry_run)
+    return Write(access.competition, access.caller, datetime.now(UTC), dry_run=query.dry_run)

@@ -11,11 +11,13 @@ import numpy as np
 
 from tailrank.competitions.model.targets import SeriesNames
 from tailrank.competitions.model.terms import Terms
+from tailrank.core import ragged
 from tailrank.core.arrays import Floats, Ints
 from tailrank.core.definition import Definition, Order
 from tailrank.core.domains import Breach
 from tailrank.core.errors import Notice
 from tailrank.core.faults import RowFaults
+from tailrank.core.ragged import Values
 
 ROWS_FOR_ADVICE = 20_000
 
@@ -25,35 +27,43 @@ class Aligned:
     """Aligned forecasts beside their outcomes, which are NaN where unknown."""
 
     definition: Definition
-    forecast: Floats
+    forecast: Values
     outcome: Floats
 
     def scores(self) -> Floats:
         """A score per row; NaN where the outcome is. The values must have passed the checks."""
         evaluate, known = self.definition.on_own_axis.evaluate, ~np.isnan(self.outcome)
         if len(known) and known.all():
-            return evaluate(self.forecast, self.outcome)
+            return ragged.by_row(evaluate, self.forecast, self.outcome)
         scores = np.full(len(known), np.nan)
         if known.any():
-            scores[known] = evaluate(self.forecast[known], self.outcome[known])
+            scores[known] = ragged.by_row(evaluate, self.forecast[known], self.outcome[known])
         return scores
 
     def parts(self) -> dict[str, Floats]:
         """The terms that add up to each score, where it has a customary split."""
-        return self.definition.score.parts(self.forecast, self.outcome)
+        if self.forecast.ndim == 2:
+            return self.definition.score.parts(self.forecast, self.outcome)
+        parts: dict[str, Floats] = {}
+        for rows, block in ragged.blocks(self.forecast):
+            for name, terms in self.definition.score.parts(block, self.outcome[rows]).items():
+                parts.setdefault(name, np.empty(len(self.outcome)))[rows] = terms
+        return parts
 
     def advice(self) -> list[Notice]:
         """Warnings on how well the score suits the data, judged from rows spread evenly through it."""
         # An odd step does not fall into step with two alternating series.
         rows = slice(None, None, len(self.forecast) // ROWS_FOR_ADVICE | 1)
         outcome = self.outcome[rows]
-        return self.definition.on_own_axis.advice(self.forecast[rows], outcome[~np.isnan(outcome)])
+        return self.definition.on_own_axis.advice(
+            ragged.largest_block(self.forecast[rows]), outcome[~np.isnan(outcome)]
+        )
 
     def faults(self) -> RowFaults:
         """The rows with an outcome that the score can't take."""
         known = ~np.isnan(self.outcome)
         faults = RowFaults(int(known.sum()))
-        self.definition.check_forecasts(self.forecast[known], faults, "warn")
+        self.definition.check_forecasts(ragged.extremes(self.forecast[known]), faults, "warn")
         self.definition.check_outcomes(self.definition.convention.own_axis(self.outcome[known]), faults)
         return faults
 
@@ -76,16 +86,18 @@ class Alignment:
     def take(self, rows: Ints) -> "Alignment":
         return self if self.units is None else Alignment(self.definition, self.units[rows])
 
-    def forecasts(self, sent: Floats) -> Floats:
+    def forecasts(self, sent: Values) -> Values:
         if self.units is None:
             return sent
+        if sent.ndim == 1:
+            return sent / self.units
         with np.errstate(all="ignore"):
             return self.definition.functional.in_units(sent, self.units)
 
     def outcomes(self, sent: Floats) -> Floats:
         return self.definition.convention.own_axis(sent if self.units is None else sent / self.units)
 
-    def both(self, forecasts: Floats, outcomes: Floats) -> Aligned:
+    def both(self, forecasts: Values, outcomes: Floats) -> Aligned:
         return Aligned(self.definition, self.forecasts(forecasts), self.outcomes(outcomes))
 
     def check_forecasts(self, sent: Floats, faults: RowFaults, order: Order) -> list[Notice]:

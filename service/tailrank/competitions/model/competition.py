@@ -69,6 +69,7 @@ class Competition:
             self.clock,
             timezone=terms.timezone,
             hub_target=terms.hub_target,
+            outcome_per_horizon=terms.outcome_per_horizon,
             has_step=terms.step is not None,
         )
 

@@ -10,6 +10,8 @@ from tailrank.store.revisions import RevisionRow
 from tailrank.store.session import Session
 
 RevisionKind = Literal["creation", "amendment", "submission", "withdrawal", "outcomes", "retraction"]
+CLEARED = "cleared"
+"""In a submission's detail, the targets that `replace=origin` ended."""
 SETTING_KINDS: tuple[RevisionKind, ...] = ("creation", "amendment")
 
 
@@ -20,7 +22,7 @@ class Counts:
     Of the `accepted` rows, `replaced` changed an earlier value and `unchanged` repeated one.
 
     `scored` counts the forecasts that this write scored, and `pending` the rows that now wait for their outcome or
-    for a first forecast. `removed` and `restored` are a withdrawal's or retraction's.
+    for a first forecast. `removed` and `restored` count what a write took back, and what counts again.
     """
 
     accepted: int = 0

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from tailrank.competitions.model.calendars import CalendarTerms
-from tailrank.ingest.reader import LARGEST_HORIZON
+from tailrank.ingest.reader import DEFAULT_SERIES, LARGEST_HORIZON
 from tailrank.ingest.validation import StrictModel
 
 Horizon = Annotated[int, Field(ge=-LARGEST_HORIZON, le=LARGEST_HORIZON)]
@@ -21,6 +21,16 @@ class Extension(StrictModel):
     """With an offset from UTC, such as 2024-01-31T16:30:00Z."""
     horizon: Horizon | None = None
     series: str | None = None
+
+
+class ExcludedTarget(StrictModel):
+    """A series and time that is never scored, at any horizon."""
+
+    series: str = DEFAULT_SERIES
+    time: str | int
+
+
+Bound = float | Annotated[dict[str, float], Field(max_length=100_000)]
 
 
 class Terms(StrictModel):
@@ -39,6 +49,13 @@ class Terms(StrictModel):
     """The accepted series; any, if null."""
     series_scale: Annotated[dict[str, Unit], Field(max_length=100_000)] | None = None
     """A unit per series, by which its forecasts and outcomes are divided before scoring."""
+    outcome_per_horizon: bool = False
+    """Whether each horizon has its own outcome, as a 10-day P&L does. It can't be amended."""
+    minimum: Bound | None = None
+    """The least forecast or outcome that is accepted: one number, or one per series."""
+    maximum: Bound | None = None
+    excluded_targets: Annotated[list[ExcludedTarget], Field(max_length=100_000)] | None = None
+    """Stored, but never scored, whatever is sent later. The regulatory backtest still counts them."""
     order: Literal["enforce", "warn"] = "enforce"
     """`warn` accepts forecasts that break only an order constraint."""
     mode: Literal["backtest", "live"] = "backtest"
@@ -58,6 +75,8 @@ class Terms(StrictModel):
     """Forecasters left out of every ranking, and of what counts as an eligible target."""
     overlap: Overlap | Annotated[dict[str, Overlap], Field(max_length=10_000)] | None = None
     """How many successive times share an error: one number, or one per horizon. By default, the horizon."""
+    archived: bool = False
+    """No more writes, and hidden from lists. An admin can then delete the competition."""
     public: bool = False
     """Whether results can be read without a key."""
 

@@ -19,14 +19,20 @@ class CompetitionPage:
     warnings: list[Notice] = field(default_factory=list)
 
 
-def readable(session: Session, caller: Caller, after: str = "") -> Iterator[Competition]:
-    """The caller's competitions and the public ones, by id."""
+def readable(session: Session, caller: Caller, after: str = "", *, archived: bool = False) -> Iterator[Competition]:
+    """The caller's competitions and the public ones, by id: those in use, or the archived ones."""
     while rows := stored.page(session, after, 500):
-        yield from filter(caller.may_read, map(Competition.of, rows))
+        found = filter(caller.may_read, map(Competition.of, rows))
+        yield from (each for each in found if each.terms.archived == archived)
         after = rows[-1].id
 
 
-def list_competitions(session: Session, caller: Caller, cursor: str | None, limit: int) -> CompetitionPage:
+def list_competitions(
+    session: Session, caller: Caller, cursor: str | None, limit: int, *, archived: bool = False
+) -> CompetitionPage:
     (after,) = decode_cursor(cursor, str) or ("",)
-    found = [describe(each) for _, each in zip(range(limit + 1), readable(session, caller, after), strict=False)]
+    found = [
+        describe(each)
+        for _, each in zip(range(limit + 1), readable(session, caller, after, archived=archived), strict=False)
+    ]
     return CompetitionPage(*split_page(found, limit, lambda each: [each.id]))

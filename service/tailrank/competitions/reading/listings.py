@@ -1,19 +1,22 @@
 """Stored forecasts, scores and outcomes, a block of rows at a time, so that any amount can be paged or streamed."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 
 from tailrank.competitions.model import competition as competitions
+from tailrank.competitions.model.settlement import outcomes_at
 from tailrank.competitions.model.targets import Targets
 from tailrank.competitions.reading.views import View
+from tailrank.core import ragged
 from tailrank.core.arrays import Floats
 from tailrank.core.errors import Notice, shown
-from tailrank.core.joins import positions_in, values_at
+from tailrank.core.joins import distinct
+from tailrank.core.ragged import Values
+from tailrank.ingest.times import TimeType
 from tailrank.paging import split_page
-from tailrank.store import presence
 from tailrank.store import rows as stored
 from tailrank.store.rows import OUTCOME_FIELDS, ForecastRows
 from tailrank.store.session import Session, Span
@@ -50,7 +53,7 @@ class Listing:
     @property
     def columns(self) -> list[str]:
         if self.kind == "outcomes":
-            return ["series", "time", *OUTCOME_FIELDS, "revision"]
+            return ["series", "time", *["horizon"] * self.view.terms.outcome_per_horizon, *OUTCOME_FIELDS, "revision"]
         scored = ["outcome", "score"] if self.kind == "scores" else []
         return [
             "forecaster",
@@ -99,25 +102,48 @@ class Listing:
                 span = Span(0, -1) if last is None else Span(last + 1, span.last)
 
     def _owners(self) -> list[tuple[tuple[str, str, int], StreamRow]]:
-        with self.view.service.database.reading() as session:
-            names, found = self.view.scope.find(session, self.view.competition)
-            chosen = set(self.forecasters)
+        """The streams to list, or for outcomes the lanes, each with its sort key."""
+        view, chosen = self.view, set(self.forecasters)
+        with view.service.database.reading() as session:
+            names, found = view.scope.find(session, view.competition, self.submission or view.revision)
             found = [stream for stream in found if not chosen or stream.forecaster in chosen]
-            if chosen and self.kind == "outcomes" and self.view.is_past:
-                existing = presence.streams_at(session, [stream.id for stream in found], self.view.revision)
-                found = [stream for stream in found if stream.id in existing]
+            if self.kind == "outcomes":
+                lanes = [(series, 0) for series in names]
+                if view.terms.outcome_per_horizon:
+                    lanes = [
+                        lane
+                        for lane in stored.outcome_lanes(session, list(names))
+                        if view.scope.horizon in (None, lane[1])
+                    ]
         if self.kind == "outcomes":
-            found = [StreamRow(0, series, "", 0) for series in ({each.series for each in found} if chosen else names)]
+            forecast = self._series_forecast() if chosen else names
+            found = [StreamRow(0, series, "", horizon) for series, horizon in lanes if series in forecast]
         return sorted(((stream.forecaster, names[stream.series], stream.horizon), stream) for stream in found)
+
+    def _series_forecast(self) -> set[int]:
+        """The series of the forecasters' forecasts, at any time, as far as the caller may see them."""
+        view = self.view.rescoped(span=Span()).with_excluded()
+        panel = replace(view, definition=view.competition.definition).panel
+        own = (panel.forecasts[name] for name in self.forecasters if name in panel.forecasts)
+        return {series for each in own for series in distinct(panel.series[each.targets]).tolist()}
 
     def _outcomes(
         self, session: Session, stream: StreamRow, series: str, span: Span, size: int
     ) -> tuple[Block, int | None]:
-        fields = (*OUTCOME_FIELDS, "revision")
-        rows = stored.read_outcomes(session, [stream.series], span, self.view.revision, *fields, limit=size)
+        fields, horizon = (
+            (*OUTCOME_FIELDS, "revision", "as_of"),
+            stream.horizon if self.view.terms.outcome_per_horizon else None,
+        )
+        rows = stored.read_outcomes(
+            session, [stream.series], span, self.view.revision, *fields, limit=size, horizon=horizon
+        )
         block: Block = {"series": [series] * len(rows), "time": self.view.competition.time_type.show_all(rows["time"])}
         block["outcome"] = self.view.definition.functional.written(rows["outcome"])
         numbers = {name: _cells(rows[name]) for name in OUTCOME_FIELDS[1:]}
+        if horizon is not None:
+            block["horizon"] = [horizon] * len(rows)
+        if rows["as_of"].any():
+            block["as_of"] = [TimeType.DATETIME.show(moment) if moment else None for moment in rows["as_of"].tolist()]
         return block | numbers | {"revision": rows["revision"].tolist()}, _last(rows, size)
 
     def _forecasts(
@@ -137,7 +163,7 @@ class Listing:
             "horizon": [stream.horizon] * len(rows),
         }
         if functional.is_list:
-            block[functional.names[0]] = [row[~np.isnan(row)].tolist() for row in values]
+            block[functional.names[0]] = [row.tolist() for row in ragged.lists(values)]
         elif len(rows):
             block |= dict(zip(functional.names, values.T.tolist(), strict=True))
         if self.kind == "scores" and len(rows):
@@ -151,16 +177,17 @@ class Listing:
             rows = rows.take(rows["revision"] == self.submission)
         if not len(rows) or not (view.sight.is_limited or self.kind == "scores"):
             return rows
-        times, ids = rows["time"], np.full(len(rows), stream.series)
-        known = stored.read_outcomes(session, [stream.series], Span.of(times), view.revision, "outcome")
-        outcomes = values_at(known["outcome"], positions_in((known["series"], known["time"]), (ids, times)))
-        kept = ~np.isnan(outcomes) if self.kind == "scores" else np.ones(len(rows), dtype=bool)
-        targets = Targets(times, ids, np.full(len(rows), stream.horizon), {stream.series: series})
+        ids, horizons = np.full(len(rows), stream.series), np.full(len(rows), stream.horizon)
+        targets = Targets(rows["time"], ids, horizons, {stream.series: series})
+        outcomes = outcomes_at(session, view.competition, targets, view.revision)
+        kept = (
+            ~np.isnan(outcomes) & ~view.excluded(targets) if self.kind == "scores" else np.ones(len(rows), dtype=bool)
+        )
         for hidden in view.sight.hidden_forecasts([stream.forecaster], targets, ~np.isnan(outcomes)).values():
             kept &= ~hidden
         return rows.beside("outcome", outcomes).take(kept)
 
-    def _scores(self, session: Session, stream: StreamRow, series: str, rows: ForecastRows, values: Floats) -> Floats:
+    def _scores(self, session: Session, stream: StreamRow, series: str, rows: ForecastRows, values: Values) -> Floats:
         """The rows' scores. The stored ones serve for the newest revision under the competition's own score."""
         view = self.view
         newest = competitions.find(session, view.competition.id)

@@ -1,5 +1,6 @@
 """Reads a panel from the database, and brings one to another revision by reading a span of times again."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -8,11 +9,13 @@ import numpy as np
 from tailrank.competitions.model.alignment import Aligned, Alignment
 from tailrank.competitions.model.competition import Competition
 from tailrank.competitions.reading.panel import PER_TARGET, Forecasts, Observed, Panel
+from tailrank.core import ragged
 from tailrank.core.arrays import Floats, Ints
 from tailrank.core.joins import distinct, pair_keys, pair_order, positions_in, values_at
 from tailrank.store import rows as stored
 from tailrank.store import streams
 from tailrank.store.rows import OUTCOME_FIELDS
+from tailrank.store.schema import EVERY_HORIZON
 from tailrank.store.session import Session, Span
 from tailrank.store.streams import StreamIndex, StreamRow
 
@@ -29,10 +32,10 @@ class Scope:
     span: Span = Span()  # noqa: RUF009 - frozen
     in_units: bool = True
 
-    def find(self, session: Session, competition: Competition) -> tuple[dict[int, str], list[StreamRow]]:
-        """The series' names by id, and their streams."""
-        ids = streams.find_series(session, competition.number, self.series or None)
-        found = streams.find_streams(session, list(ids.values()))
+    def find(self, session: Session, competition: Competition, revision: int) -> tuple[dict[int, str], list[StreamRow]]:
+        """The names by id of the series that may have rows at a revision, and their streams."""
+        ids = streams.find_series(session, competition.number, self.series or None, in_use_at=revision)
+        found = streams.find_streams(session, list(ids.values()), in_use_at=revision)
         names = {number: name for name, number in ids.items()}
         return names, [stream for stream in found if self.horizon in (None, stream.horizon)]
 
@@ -42,7 +45,7 @@ def load_panel(session: Session, competition: Competition, scope: Scope, revisio
 
     Scores are computed anew: that is quicker than reading them, and right for any revision.
     """
-    names, found = scope.find(session, competition)
+    names, found = scope.find(session, competition, revision)
     lanes = sorted({(stream.series, stream.horizon) for stream in found})
     sent = _read_forecasts(session, competition, scope.span, revision, found, lanes)
     keys = pair_keys(*((times, lane) for times, lane, _ in sent.values()))
@@ -65,12 +68,10 @@ def load_panel(session: Session, competition: Competition, scope: Scope, revisio
     def alignment(of_series: Ints) -> Alignment:
         return competition.alignment(of_series, names) if scope.in_units else Alignment(definition)
 
-    rows = stored.read_outcomes(session, list(names), scope.span, revision, *OUTCOME_FIELDS)
-    rows = rows.take(pair_order(rows["time"], rows["series"]))
-    observed = Observed(
-        rows["time"], rows["series"], *map(alignment(rows["series"]).outcomes, (rows[name] for name in OUTCOME_FIELDS))
-    )
-    outcomes = values_at(observed.outcome, positions_in((observed.times, observed.series), (times, series)))
+    observed = _read_observed(session, list(names), scope, revision, alignment)
+    known, wanted = (observed.times, observed.series, observed.horizons), (times, series, horizons)
+    columns = 3 if competition.terms.outcome_per_horizon else 2
+    outcomes = values_at(observed.outcome, positions_in(known[:columns], wanted[:columns]))
     forecasts, of_targets = {}, alignment(series)
     for name in list(placed):
         targets, values = placed.pop(name)
@@ -88,7 +89,7 @@ def splice(panel: Panel, span: Span, fresh: Panel) -> Panel:
         if parts := _parts(panel.forecasts.get(name), fresh.forecasts.get(name), start, stop, len(fresh.times)):
             forecasts[name] = Forecasts(
                 np.concatenate([part.targets for part in parts]),
-                stored.stack_padded([part.values for part in parts]),
+                ragged.stacked([part.values for part in parts]),
                 np.concatenate([part.scores for part in parts]),
             )
     start, stop = _bounds(panel.observed.times, span)
@@ -121,6 +122,17 @@ def _read_forecasts(
             own_lanes = np.repeat([positions[stream.series, stream.horizon] for stream in own], counts)
             sent[name] = rows["time"], own_lanes, rows.values()
     return sent
+
+
+def _read_observed(
+    session: Session, series: list[int], scope: Scope, revision: int, alignment: Callable[[Ints], Alignment]
+) -> Observed:
+    rows = stored.read_outcomes(session, series, scope.span, revision, "horizon", *OUTCOME_FIELDS)
+    if scope.horizon is not None:
+        rows = rows.take(np.isin(rows["horizon"], [scope.horizon, EVERY_HORIZON]))
+    rows = rows.take(pair_order(rows["time"], rows["series"]))
+    aligned = map(alignment(rows["series"]).outcomes, (rows[name] for name in OUTCOME_FIELDS))
+    return Observed(rows["time"], rows["series"], rows["horizon"], *aligned)
 
 
 def _parts(old: Forecasts | None, new: Forecasts | None, start: int, stop: int, size: int) -> list[Forecasts]:

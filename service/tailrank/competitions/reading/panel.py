@@ -9,11 +9,12 @@ import numpy as np
 
 from tailrank.competitions.model.alignment import ROWS_FOR_ADVICE, Aligned
 from tailrank.competitions.model.targets import SeriesNames, Targets
+from tailrank.core import ragged
 from tailrank.core.arrays import Floats, Ints, Mask
 from tailrank.core.definition import Definition
 from tailrank.core.errors import Notice
 from tailrank.core.joins import pair_keys, starts_of_runs
-from tailrank.store.rows import stack_padded
+from tailrank.core.ragged import Values
 
 PER_TARGET = ("times", "series", "horizons", "outcomes")
 """A panel's arrays that have an element per target."""
@@ -27,7 +28,7 @@ class Forecasts:
     """
 
     targets: Ints
-    values: Floats
+    values: Values
     scores: Floats
 
     def __len__(self) -> int:
@@ -43,6 +44,8 @@ class Observed:
 
     times: Ints
     series: Ints
+    horizons: Ints
+    """`EVERY_HORIZON`, unless the competition has `outcome_per_horizon`."""
     outcome: Floats
     hypothetical: Floats
     risk_theoretical: Floats
@@ -78,7 +81,7 @@ class Panel:
     def nbytes(self) -> int:
         holders: list[Any] = [self, self.observed, *self.forecasts.values()]
         arrays = (value for holder in holders for value in vars(holder).values() if isinstance(value, np.ndarray))
-        return sum(array.nbytes for array in arrays) + 1000 * len(holders) + 200 * len(self.series_names)
+        return sum(ragged.size_in_bytes(array) for array in arrays) + 1000 * len(holders) + 200 * len(self.series_names)
 
     @property
     def targets(self) -> Targets:
@@ -104,7 +107,7 @@ class Panel:
         if not parts:
             return list(self.definition.functional.advice())
         outcomes = self.outcomes[np.concatenate([part.targets for part in parts])]
-        return Aligned(self.definition, stack_padded([part.values for part in parts]), outcomes).advice()
+        return Aligned(self.definition, ragged.stacked([part.values for part in parts]), outcomes).advice()
 
     def without(self, dropped: Mapping[str, Mask]) -> "Panel":
         """The panel as if these forecasters had not forecast those targets."""

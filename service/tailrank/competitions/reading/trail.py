@@ -1,4 +1,4 @@
-"""The audit trail: who wrote what, and when. It holds counts, and never a forecast's value."""
+"""The audit trail: who wrote what, and when. It holds counts, and never a value that the caller may not see."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -7,14 +7,20 @@ from typing import Any, cast
 
 import orjson
 
-from tailrank.competitions.model.history import Counts, RevisionKind, find_submission
+from tailrank.competitions.model.history import CLEARED, Counts, RevisionKind, find_submission
+from tailrank.competitions.model.settlement import stored_outcomes
+from tailrank.competitions.model.targets import Targets
 from tailrank.competitions.reading.listings import Listing
 from tailrank.competitions.reading.loading import Scope
 from tailrank.competitions.reading.views import View
 from tailrank.core.errors import Notice
+from tailrank.core.joins import distinct
 from tailrank.paging import split_page
-from tailrank.store import revisions
+from tailrank.store import revisions, streams
+from tailrank.store import rows as stored
 from tailrank.store.revisions import RevisionRow
+from tailrank.store.session import Span
+from tailrank.store.streams import StreamIndex
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +41,8 @@ class Revision(Counts):
     digest: str
     withdrawn_by: int | None
     detail: dict[str, Any]
+    hidden: bool
+    """True for a write of forecasts that the caller may not see yet. Its counts are then 0, and its times null."""
 
 
 @dataclass(frozen=True)
@@ -55,12 +63,19 @@ class Submission(Revision):
 
 
 def list_revisions(view: View, after: int, limit: int, forecasters: Sequence[str] = ()) -> RevisionPage:
+    """The revisions that touched the view's scope. Which scopes a hidden one touched is not told."""
     conditions = [revisions.by_forecasters(forecasters)] if forecasters else []
-    if view.scope != Scope():
+    if filtered := view.scope != Scope():
         conditions.append(revisions.touching(view.scope.series, view.scope.horizon, view.scope.span))
-    with view.service.database.reading() as session:
-        rows = revisions.page(session, view.competition.number, after, view.revision, limit + 1, *conditions)
-    page = split_page([_described(view, row) for row in rows], limit, lambda entry: [view.revision, entry.revision])
+    entries: list[Revision] = []
+    while len(entries) <= limit:
+        with view.service.database.reading() as session:
+            rows = revisions.page(session, view.competition.number, after, view.revision, limit + 1, *conditions)
+        entries += (entry for entry in _described(view, rows) if not (filtered and entry.hidden))
+        if len(rows) <= limit:
+            break
+        after = rows[-1].revision
+    page = split_page(entries, limit, lambda entry: [view.revision, entry.revision])
     return RevisionPage(view.revision, *page, list(view.notices))
 
 
@@ -70,13 +85,45 @@ def show_submission(view: View, revision: int, after: tuple[Any, ...] | None, li
     page = Listing(view.rescoped(span=view.scope.span & row.span), "forecasts", [row.forecaster or ""], revision).page(
         after, limit
     )
-    entry = vars(_described(view, row))
+    entry = vars(_described(view, [row])[0])
     return Submission(**entry, items=page.items, next_cursor=page.next_cursor, warnings=page.warnings)
 
 
-def _described(view: View, row: RevisionRow) -> Revision:
+def _described(view: View, rows: Sequence[RevisionRow]) -> list[Revision]:
+    hidden = _hidden(view, rows) if view.sight.is_limited else set()
+    return [_entry(view, row, hidden=row.revision in hidden) for row in rows]
+
+
+def _hidden(view: View, rows: Sequence[RevisionRow]) -> set[int]:
+    """The revisions that wrote or ended a forecast which the caller may not see."""
+    hidden: set[int] = set()
+    for name in {row.forecaster for row in rows if row.forecaster} - {view.sight.own_name}:
+        spans = [row.span for row in rows if row.forecaster == name and row.span]
+        span = Span(min(each.first for each in spans), max(each.last for each in spans)) if spans else Span(0, -1)
+        with view.service.database.reading() as session:
+            found, names = streams.streams_of(session, view.competition.number, name)
+            index = StreamIndex.of(found)
+            sent = stored.read_versions(session, index.ids.tolist(), span)
+            if not len(sent):
+                continue
+            targets = Targets(sent["time"], index.series_of(sent["stream"]), index.horizons_of(sent["stream"]), names)
+            has_outcome = stored_outcomes(session, view.competition, targets, view.revision)[1] >= 0
+        for mask in view.sight.hidden_forecasts([name], targets, has_outcome).values():
+            hidden.update(distinct(sent["revision"][mask]).tolist(), distinct(sent["ended"][mask]).tolist())
+    # A write that changed nothing has no rows to go by.
+    return {
+        row.revision
+        for row in rows
+        if row.forecaster not in (None, view.sight.own_name) and (row.revision in hidden or not row.span)
+    }
+
+
+def _entry(view: View, row: RevisionRow, *, hidden: bool) -> Revision:
     detail = orjson.loads(row.detail)
+    detail.pop(CLEARED, None)
     counts = {each.name: detail.pop(each.name, 0) for each in fields(Counts)}
+    if hidden:
+        counts, row = {}, row._replace(first_time=None, last_time=None)
     show = view.competition.time_type.show
     return Revision(
         **counts,
@@ -91,4 +138,5 @@ def _described(view: View, row: RevisionRow) -> Revision:
         digest=row.digest,
         withdrawn_by=row.withdrawn_by if (row.withdrawn_by or 0) <= view.revision else None,
         detail=detail,
+        hidden=hidden,
     )

@@ -13,15 +13,18 @@ from tailrank.auth.callers import Caller
 from tailrank.auth.sight import Sight
 from tailrank.competitions.model.alignment import Aligned
 from tailrank.competitions.model.competition import Competition
+from tailrank.competitions.model.exclusions import excluded
 from tailrank.competitions.model.history import SETTING_KINDS
+from tailrank.competitions.model.targets import Targets
 from tailrank.competitions.model.terms import Terms
 from tailrank.competitions.reading.loading import Scope
 from tailrank.competitions.reading.panel import Forecasts, Panel
 from tailrank.competitions.reading.selection import Selection
 from tailrank.competitions.service import Service
-from tailrank.core.arrays import Floats
+from tailrank.core.arrays import Floats, Mask
 from tailrank.core.definition import Definition
 from tailrank.core.errors import Notice, TailrankError, shown
+from tailrank.core.joins import distinct
 from tailrank.refusals import NotFound
 from tailrank.store import presence, revisions, streams
 from tailrank.store.session import Session
@@ -32,7 +35,8 @@ class View:
     """A competition through one caller's `sight`, at one `revision` and within one `scope`.
 
     `terms` are those in force at the revision, and `definition` has the selection's score. `notices` belong in the
-    answer's warnings. The panel is as if the forecasters `left_out` had sent nothing.
+    answer's warnings. The panel is as if the forecasters `left_out` had sent nothing, and without the
+    `excluded_targets` unless it `keeps_excluded`.
     """
 
     service: Service
@@ -45,11 +49,14 @@ class View:
     definition: Definition
     notices: tuple[Notice, ...]
     left_out: frozenset[str] = frozenset()
+    keeps_excluded: bool = False
 
     @cached_property
     def panel(self) -> Panel:
         panel = self.service.panels.get(self.competition, self.scope, self.revision, self.digest)
         panel = panel.without(self.sight.hidden_forecasts(panel.forecasts, panel.targets, ~np.isnan(panel.outcomes)))
+        if self.terms.excluded_targets and not self.keeps_excluded:
+            panel = panel.without(dict.fromkeys(panel.forecasts, self.excluded(panel.targets)))
         if present := self.left_out & panel.forecasts.keys():
             panel = panel.without(dict.fromkeys(present, np.ones(len(panel.times), dtype=bool)))
         if self.definition == panel.definition:
@@ -65,19 +72,30 @@ class View:
     def forecasters(self) -> list[str]:
         """Everyone who had submitted by this revision, whatever the selection."""
         with self.service.database.reading() as session:
-            if self.is_past:
-                return presence.forecasters_at(session, self.competition.number, self.revision)
-            return streams.forecasters(session, self.competition.number)
-
-    @property
-    def is_past(self) -> bool:
-        """Whether there are later revisions, on which no answer may depend."""
-        return self.revision < self.competition.revision
+            return presence.forecasters_at(session, self.competition.number, self.revision)
 
     def qualified(self, *asked_for: str | None) -> "View":
         """The view without the disqualified forecasters, unless they were asked for by name."""
         left_out = frozenset(self.terms.disqualified or ()).difference(asked_for)
         return self if left_out == self.left_out else replace(self, left_out=left_out)
+
+    def excluded(self, targets: Targets) -> Mask:
+        return excluded(self.terms, self.competition.time_type, targets)
+
+    def with_excluded(self) -> "View":
+        """The view with the excluded targets too, for a backtest from which no day may be taken out."""
+        return replace(self, keeps_excluded=True) if self.terms.excluded_targets else self
+
+    def series(self, among: Sequence[str] = ()) -> set[str]:
+        """The series that have data which the caller may see, whatever the selection: all, or those `among` some."""
+        if self.sight.is_limited:
+            panel = replace(
+                self, scope=Scope(tuple(among)), definition=self.competition.definition, keeps_excluded=True
+            ).panel
+            ids = distinct(np.concatenate([panel.series, panel.observed.series]))
+            return {panel.series_names[number] for number in ids.tolist()}
+        with self.service.database.reading() as session:
+            return set(streams.find_series(session, self.competition.number, among or None, in_use_at=self.revision))
 
     def rescoped(self, **changes: Any) -> "View":
         """The view with these fields of its scope changed."""
@@ -117,25 +135,13 @@ def open_view(service: Service, competition: Competition, caller: Caller, select
     with service.database.reading() as session:
         revision = selection.revision(session, competition)
         digest, terms = _state_at(session, competition, revision)
-        known = known_series(session, competition, revision, scope.series) if scope.series else set()
-    notices = []
-    if unknown := [name for name in scope.series if name not in known]:
+    sight = Sight(caller, competition, datetime.now(UTC))
+    view, notices = View(service, competition, sight, scope, revision, digest, terms, competition.definition, ()), []
+    if scope.series and (unknown := sorted(set(scope.series) - view.series(scope.series))):
         notices.append(Notice("unknown_series", f"There is no data for series {', '.join(map(shown, unknown[:10]))}."))
     if scope.horizon is not None and scope.horizon not in terms.horizons:
         notices.append(Notice("unknown_horizon", f"Horizon {scope.horizon} is not among the competition's."))
-    sight = Sight(caller, competition, datetime.now(UTC))
-    return View(service, competition, sight, scope, revision, digest, terms, definition, tuple(notices))
-
-
-def known_series(
-    session: Session, competition: Competition, revision: int, names: Sequence[str] | None = None
-) -> set[str]:
-    """The series that had been written to by a revision: all, or those among `names`."""
-    ids = streams.find_series(session, competition.number, names)
-    if revision == competition.revision:
-        return set(ids)
-    existing = presence.series_at(session, list(ids.values()), revision)
-    return {name for name, number in ids.items() if number in existing}
+    return replace(view, definition=definition, notices=tuple(notices))
 
 
 def _state_at(session: Session, competition: Competition, revision: int) -> tuple[str, Terms]:

@@ -1,4 +1,4 @@
-"""Creating and amending competitions."""
+"""Creating, amending and deleting competitions."""
 
 from collections.abc import Mapping
 from datetime import UTC, datetime
@@ -6,13 +6,15 @@ from typing import Any
 
 import orjson
 
-from tailrank.auth.callers import Caller
+from tailrank.auth.callers import Caller, enter
 from tailrank.competitions.model import competition as competitions
 from tailrank.competitions.model.competition import Competition
 from tailrank.competitions.model.deadlines import Deadlines
 from tailrank.competitions.model.description import CompetitionDescription, describe
+from tailrank.competitions.model.exclusions import excluded_times
 from tailrank.competitions.model.terms import Terms
 from tailrank.competitions.writing import ledger
+from tailrank.competitions.writing.receipts import archived
 from tailrank.core.definition import Definition
 from tailrank.core.errors import TailrankError, shown
 from tailrank.ingest.names import check_text, require_name
@@ -23,6 +25,7 @@ from tailrank.refusals import Conflict
 from tailrank.settings import Limits
 from tailrank.store import competitions as stored
 from tailrank.store import streams
+from tailrank.store.deletion import delete_competition
 from tailrank.store.session import Session
 
 _FIXED = ("id", "functional", "score", "convention", "time_type")
@@ -63,10 +66,26 @@ def amend(
     if terms == competition.terms:
         return describe(competition)
     _check_has_unit(competition.definition, terms)
+    if competition.terms.archived and terms.archived:
+        raise archived(competition)
+    if terms.outcome_per_horizon != competition.terms.outcome_per_horizon:
+        raise _not_amendable("outcome_per_horizon")
     _check_units_kept(session, competition, terms)
     stored.set_settings(session, competition.number, terms.model_dump_json())
     ledger.record(session, competition, caller, ledger.Change("amendment", detail={"settings": terms.model_dump()}))
     return describe(competitions.lock(session, competition_id))
+
+
+def delete(session: Session, caller: Caller, competition_id: str) -> CompetitionDescription:
+    """Remove an archived competition with its rows, revisions and keys. Returns it as it was."""
+    enter(session, caller, competition_id, ("admin",))
+    competition = competitions.lock(session, competition_id)
+    if not competition.terms.archived:
+        raise Conflict(
+            "not_archived", f"Deleting can't be undone. First amend {shown(competition_id)} with archived: true."
+        )
+    delete_competition(session, competition.number, competition.id)
+    return describe(competition)
 
 
 def _not_amendable(name: str, detail: str = "") -> TailrankError:
@@ -126,6 +145,7 @@ def _checked(terms: Terms, competition_id: str, time_type: TimeType, limits: Lim
     elif terms.missing == "baseline":
         raise _invalid("missing: baseline needs 'baseline', the forecaster whose scores fill the gaps.", "baseline")
     _check_ranking(terms, limits)
+    _check_targets(terms, time_type, limits)
     _check_deadlines(terms, time_type, limits)
     return terms.model_copy(update={"title": terms.title or competition_id})
 
@@ -138,6 +158,27 @@ def _check_ranking(terms: Terms, limits: Limits) -> None:
     if isinstance(terms.overlap, dict) and (unknown := terms.overlap.keys() - set(map(str, terms.horizons))):
         horizon = min(unknown)
         raise _invalid(f"'overlap' names horizon {shown(horizon)}, which is not among 'horizons'.", "overlap", horizon)
+
+
+def _check_targets(terms: Terms, time_type: TimeType, limits: Limits) -> None:
+    """Refuse bounds that no value could meet, and bounds or exclusions for a series that is not accepted."""
+    bounds = {"minimum": terms.minimum, "maximum": terms.maximum}
+    named = [(field, name, name) for field, bound in bounds.items() if isinstance(bound, dict) for name in bound]
+    for series in [None, *(name for *_, name in named)]:
+        low, high = (bound.get(series or "") if isinstance(bound, dict) else bound for bound in bounds.values())
+        if low is not None and high is not None and low > high:
+            raise _invalid(
+                f"The minimum {low:g} is above the maximum {high:g}{f' for {shown(series)}' if series else ''}.",
+                "minimum",
+            )
+    named += [
+        ("excluded_targets", str(place), name) for place, (name, _) in enumerate(excluded_times(terms, time_type))
+    ]
+    accepted = None if terms.series is None else set(terms.series)
+    for field, place, series in named:
+        require_name(series, "series", limits, pointer=pointer_to(field, place))
+        if accepted is not None and series not in accepted:
+            raise _invalid(f"'{field}' names {shown(series)}, which is not among 'series'.", field, place)
 
 
 def _check_deadlines(terms: Terms, time_type: TimeType, limits: Limits) -> None:

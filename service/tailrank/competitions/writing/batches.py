@@ -12,16 +12,13 @@ from tailrank.core.arrays import Floats, Ints
 from tailrank.core.domains import Breach
 from tailrank.core.errors import Notice, shown
 from tailrank.core.faults import RowFaults
-from tailrank.core.joins import pair_keys, starts_of_runs
-from tailrank.ingest.names import look_alikes
+from tailrank.core.joins import distinct, pair_keys, starts_of_runs
 from tailrank.ingest.raw import Coded, RawTable
 from tailrank.ingest.reader import TableReader
 from tailrank.ingest.targets import read_targets, read_times
 from tailrank.ingest.times import NO_TIME
 from tailrank.settings import Limits
-from tailrank.store import streams
 from tailrank.store.rows import OUTCOME_FIELDS
-from tailrank.store.session import Session
 
 # A listing adds these to each row, and can be sent again as it is.
 _LISTED_BESIDE = ("revision", "late")
@@ -42,6 +39,8 @@ class Batch:
     """When each outcome was published, in microseconds; `NO_TIME` where a row doesn't say, and for forecasts."""
     hub_targets: tuple[str, ...] = ()
     """The hub targets that the rows name."""
+    has_horizons: bool = False
+    """Whether outcomes came with a horizon, be it of use or not."""
     release: int | None = None
     """The write's parameter. With it, an older `as_of` replaces a newer one."""
 
@@ -80,7 +79,10 @@ def read_outcomes(competition: Competition, table: RawTable, limits: Limits, rel
     outcomes = reader.outcomes(competition.definition.functional)
     values = np.column_stack([outcomes, *(reader.numbers(name, nullable=True) for name in fields[1:])])
     series, times = reader.series(), read_times(reader, competition.clock)
-    return _batch(reader, series, times, np.zeros_like(times), fields, values, release)
+    accepted, horizons = competition.terms.horizons, np.zeros_like(times)
+    if competition.terms.outcome_per_horizon:
+        horizons = reader.horizons(accepted[0] if len(accepted) == 1 else None)
+    return _batch(reader, series, times, horizons, fields, values, release)
 
 
 def _doubt_calendar(competition: Competition, reader: TableReader, times: Ints) -> None:
@@ -107,16 +109,36 @@ def _batch(
     reader.ignore(*["target"] * (len(table.hub_targets) == 1), *["as_of"] * (table.as_of is not None))
     as_of = np.full(table.size, NO_TIME) if table.as_of is None else table.as_of
     notices = reader.notices()
-    return Batch(series, times, horizons, fields, values, reader.faults, notices, as_of, table.hub_targets, release)
+    return Batch(
+        series,
+        times,
+        horizons,
+        fields,
+        values,
+        reader.faults,
+        notices,
+        as_of,
+        table.hub_targets,
+        any(name.partition(" (")[0].lower() == "horizon" for name in table.columns),
+        release,
+    )
 
 
-def check_targets(competition: Competition, batch: Batch, write: Write) -> None:
+def check_targets(competition: Competition, batch: Batch, write: Write, *, by_horizon: bool = True) -> None:
+    """Add the rows whose series or horizon is not accepted, or that repeat a target, to the faults."""
     if accepted := set(competition.terms.series or ()):
         unknown = np.array([name not in accepted for name in batch.series.values])
         rows = unknown[batch.series.codes] & ~batch.faults.rows_of("series")
         detail = "The competition does not accept the series {}."
         batch.faults.add(
             [Breach(rows, "series", "unknown_series", lambda row: detail.format(shown(batch.series[row])))]
+        )
+    horizons = competition.terms.horizons
+    if by_horizon and not set(distinct(batch.horizons).tolist()) <= set(horizons):
+        rows = ~np.isin(batch.horizons, horizons) & ~batch.faults.rows_of("horizon")
+        need = f"Need one of the horizons {', '.join(map(str, horizons[:20]))}"
+        batch.faults.add(
+            [Breach(rows, "horizon", "unknown_horizon", lambda row: f"{need}, got {batch.horizons[row]}.")]
         )
     if len(batch) > 1:
         batch.faults.add(_repeats(competition, batch, every_copy=write.skip_invalid))
@@ -127,16 +149,6 @@ def valid_rows(batch: Batch, write: Write, notices: list[Notice]) -> Ints:
     if not write.skip_invalid or batch.faults.invalid.all():
         batch.faults.raise_if_any(notices)
     return np.flatnonzero(~batch.faults.invalid)
-
-
-def ensure_series(session: Session, competition: Competition, names: list[str]) -> tuple[dict[str, int], list[Notice]]:
-    """Ids by name, and a warning if a new name may be a slip for another."""
-    ids = streams.find_series(session, competition.number, names)
-    new = sorted(set(names) - ids.keys())
-    if not new:
-        return ids, []
-    notices = look_alikes(new, streams.find_series(session, competition.number), "series")
-    return ids | streams.add_series(session, competition.number, new), notices
 
 
 def unit_advice(competition: Competition, series: list[str]) -> Iterator[Notice]:
@@ -166,8 +178,11 @@ def _repeats(competition: Competition, batch: Batch, *, every_copy: bool) -> Ite
         repeated = np.flatnonzero(first[:-1] & ~first[1:])
         twin[rows[repeated]] = rows[repeated + 1]
 
+    shared = batch.fields[0] == "outcome" and batch.has_horizons and not competition.terms.outcome_per_horizon
+
     def describe(row: int) -> str:
         target = f"series {shown(batch.series[row])} at {competition.time_type.show(batch.times[row])}"
-        return f"This write has {target} twice: {batch.faults.place(int(twin[row]))} is for the same target."
+        hint = " For an outcome per horizon, create a competition with outcome_per_horizon." if shared else ""
+        return f"This write has {target} twice: {batch.faults.place(int(twin[row]))} is for the same target.{hint}"
 
     yield Breach(twin >= 0, "time", "duplicate_target", describe)

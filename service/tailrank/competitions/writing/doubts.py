@@ -1,8 +1,11 @@
 """Warnings about rows that are valid and stored, but probably not what was meant."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from tailrank.competitions.model.competition import Competition
+from tailrank.competitions.model.settlement import outcome_horizons
 from tailrank.competitions.model.targets import Targets
 from tailrank.competitions.model.unmatched import unmatched_targets
 from tailrank.competitions.writing.batches import Batch
@@ -38,14 +41,19 @@ def outlying_outcomes(competition: Competition, batch: Batch, rows: Ints) -> lis
 
 def unmatched_forecasts(session: Session, competition: Competition, pending: Targets) -> list[Notice]:
     """The warning, if some of these targets without an outcome seem to wait in vain."""
-    if not len(pending.times):
-        return []
+    horizons = outcome_horizons(competition, pending.horizons)
+    found = (
+        _unmatched(session, competition, pending.take(horizons == each), each) for each in distinct(horizons).tolist()
+    )
+    return next(filter(None, found), [])
+
+
+def _unmatched(session: Session, competition: Competition, pending: Targets, horizon: int) -> list[Notice]:
     owners = distinct(pending.series).tolist()
-    known = presence.latest_outcomes(session, owners)
+    known = presence.latest_outcomes(session, owners, horizon)
     if len(known) < len(owners):
         waiting = pending.times[~np.isin(pending.series, [row.series for row in known])]
-        known += presence.some_outcomes(session, competition.number, Span.of(waiting))
+        known += presence.some_outcomes(session, competition.number, Span.of(waiting), horizon)
     names = {**pending.names, **{row.series: row.name for row in known}}
     series, times = np.array([(row.series, row.time) for row in known], dtype=np.int64).reshape(-1, 2).T
-    named = Targets(pending.times, pending.series, pending.horizons, names)
-    return unmatched_targets(named, series, times, competition.time_type)
+    return unmatched_targets(replace(pending, names=names), series, times, competition.time_type)

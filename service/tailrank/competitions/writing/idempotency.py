@@ -30,6 +30,7 @@ class Ticket:
     key_id: str
     idempotency_key: str
     fingerprint: str
+    competition: str | None = None
 
     def earlier_answer(self, session: Session) -> bytes | None:
         row = answers.find(session, self.key_id, self.idempotency_key)
@@ -41,7 +42,10 @@ class Ticket:
     def keep_answer(self, session: Session, answer: bytes, days: int) -> None:
         now = datetime.now(UTC)
         answers.insert(
-            session, answers.AnswerRow(self.key_id, self.idempotency_key, self.fingerprint, answer.decode(), now)
+            session,
+            answers.AnswerRow(
+                self.key_id, self.idempotency_key, self.fingerprint, answer.decode(), now, self.competition
+            ),
         )
         if next(_writes) % _WRITES_BETWEEN_CLEANUPS == 0:
             answers.forget_before(session, now - timedelta(days=days))

@@ -17,6 +17,7 @@ from tailrank.core.arrays import Floats, Ints, Mask
 from tailrank.ingest.times import microseconds
 from tailrank.store import revisions
 from tailrank.store.revisions import RevisionRow
+from tailrank.store.schema import EVERY_HORIZON
 from tailrank.store.session import Session, Span
 
 
@@ -66,14 +67,6 @@ def digest_of(competition_id: str, previous: str, row: RevisionRow, content: str
 
 
 def forecast_content(
-    labels: Mapping[int, tuple[str, str, int]], streams: Ints, times: Ints, values: Floats, late: Mask, restores: Ints
-) -> str:
-    """The hash of rows in order of stream and time. `labels` gives each stream's forecaster, series and horizon."""
-    filled = ~np.isnan(values)
-    return ragged_forecast_content(labels, streams, times, late, restores, filled.sum(axis=1), values[filled])
-
-
-def ragged_forecast_content(
     labels: Mapping[int, tuple[str, str, int]],
     streams: Ints,
     times: Ints,
@@ -82,14 +75,21 @@ def ragged_forecast_content(
     counts: Ints,
     numbers: Floats,
 ) -> str:
-    """The same hash from rows without padding: each has `counts` of the `numbers`."""
+    """The hash of rows in order of stream and time, each with `counts` of the `numbers`.
+
+    `labels` gives each stream's forecaster, series and horizon.
+    """
     return _content(labels, streams, [times, late, restores, counts], numbers)
 
 
-def outcome_content(names: Mapping[int, str], series: Ints, times: Ints, values: Floats) -> str:
-    """The hash of rows in order of series and time, with a column of `values` for each stored field."""
+def outcome_content(
+    names: Mapping[int, str], series: Ints, times: Ints, horizons: Ints, vintages: Ints, values: Floats
+) -> str:
+    """The hash of rows in the order of their key, with a column of `values` for each stored field."""
     filled = ~np.isnan(values)
-    return _content(names, series, [times, filled], values[filled])
+    # Without either, the hash is the one that the first release's chains hold.
+    dated = [horizons, vintages] if vintages.any() or (horizons != EVERY_HORIZON).any() else []
+    return _content(names, series, [times, filled, *dated], values[filled])
 
 
 def _content(labels: Mapping[int, Any], owners: Ints, integers: list[Any], numbers: Floats) -> str:

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from tailrank.auth.callers import Caller
+from tailrank.competitions.model import competition as competitions
 from tailrank.competitions.model.competition import Competition
 from tailrank.competitions.model.history import Counts
 from tailrank.competitions.writing.ledger import Change, record
-from tailrank.core.errors import Fault, Notice
+from tailrank.core.errors import Fault, Notice, shown
 from tailrank.core.faults import RowFaults
+from tailrank.refusals import Conflict
 from tailrank.store.session import Session
 
 
@@ -20,11 +22,25 @@ class Write:
     Deadlines go by `arrived_at`, when the body was complete: waiting behind another write makes nobody late.
     """
 
-    competition_id: str
+    competition: Competition
+    """As it was when the request was let in."""
     caller: Caller
     arrived_at: datetime
     skip_invalid: bool = False
     dry_run: bool = False
+    skip_unchanged: bool = False
+    replace_origins: bool = False
+    most_new_series: int | None = None
+
+    def lock(self, session: Session) -> Competition:
+        """The competition as it is now, locked; or a refusal if it takes no more writes."""
+        locked = competitions.lock(session, self.competition.id)
+        if locked.created_at != self.competition.created_at:
+            # It was deleted meanwhile, and this is another with the same id.
+            raise competitions.unknown_competition(locked.id)
+        if locked.terms.archived:
+            raise archived(locked)
+        return locked
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,4 +76,10 @@ def conclude(
         error_count=faults.count if faults else 0,
         errors=faults.listed() if faults else [],
         warnings=list(dict.fromkeys(warnings)),
+    )
+
+
+def archived(competition: Competition) -> Conflict:
+    return Conflict(
+        "archived", f"{shown(competition.id)} is archived, and takes no writes until 'archived' is amended to false."
     )

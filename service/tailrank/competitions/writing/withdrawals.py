@@ -1,71 +1,87 @@
-"""Taking a submission back, so that what it replaced counts again."""
+"""Taking a submission back, so that what it replaced or cleared counts again."""
 
 import numpy as np
 
-from tailrank.competitions.model import competition as competitions
 from tailrank.competitions.model.competition import Competition
+from tailrank.competitions.model.exclusions import excluded
 from tailrank.competitions.model.history import Counts, find_submission
+from tailrank.competitions.model.settlement import outcomes_at
 from tailrank.competitions.model.targets import Targets
 from tailrank.competitions.writing import ledger
+from tailrank.competitions.writing.clearing import cleared_by
 from tailrank.competitions.writing.lateness import closed_targets
 from tailrank.competitions.writing.ledger import Change
+from tailrank.competitions.writing.own_rows import OwnStreams
 from tailrank.competitions.writing.receipts import Receipt, Write, conclude
-from tailrank.competitions.writing.submissions import current_outcomes
+from tailrank.core import ragged
+from tailrank.core.arrays import Ints, Mask
 from tailrank.core.errors import Notice
-from tailrank.core.joins import distinct, pair_keys, positions_in, starts_of_runs
+from tailrank.core.joins import distinct, pair_keys, starts_of_runs
 from tailrank.refusals import Conflict
-from tailrank.store import revisions, streams
+from tailrank.store import retirement, revisions
 from tailrank.store import rows as stored
+from tailrank.store.revisions import RevisionRow
 from tailrank.store.rows import ForecastRows
 from tailrank.store.session import Session
-from tailrank.store.streams import StreamIndex
 
 
 def withdraw(session: Session, write: Write, revision: int) -> Receipt:
-    competition = competitions.lock(session, write.competition_id)
+    competition = write.lock(session)
     submission = find_submission(session, competition, revision, competition.revision)
-    forecaster = write.caller.acting_as(submission.forecaster)
+    own = OwnStreams.find(session, competition, write.caller.acting_as(submission.forecaster))
     if submission.withdrawn_by is not None:
         raise Conflict("already_withdrawn", f"Revision {submission.withdrawn_by} withdrew this submission.")
-
-    names = {number: name for name, number in streams.find_series(session, competition.number).items()}
-    own = streams.find_streams(session, list(names), forecaster)
-    index, functional = StreamIndex.of(own), competition.definition.functional
-    fields = ("revision", "ended", "restores", "late")
-    history = stored.read_forecasts(session, functional, index.ids.tolist(), submission.span, None, *fields)
-    notices = _check_open(session, competition, write, history.take(history["revision"] == revision), index, names)
+    history = own.read(session, submission.span, None, "revision", "ended", "restores", "late")
+    touched, restored = _aftermath(session, competition, own, history, submission)
+    notices = _check_open(session, competition, write, own.targets(touched))
 
     removed = history.take((history["ended"] == 0) & (history.submissions() == revision))
     removed.end(session, competition.revision + 1)
     revisions.mark_withdrawn(session, competition.number, revision, competition.revision + 1)
-    restored = _predecessors(session, competition, history, removed)
-    scored = sum(_store_again(session, competition, part, index, names) for part in restored.parts())
+    scored = sum(_store_again(session, competition, own, part) for part in restored.parts())
+    retirement.review(session, distinct(touched["stream"]).tolist(), competition.revision + 1)
 
     counts = Counts(removed=len(removed), restored=len(restored), scored=scored, pending=len(restored) - scored)
-    labels = {stream.id: (forecaster, names[stream.series], stream.horizon) for stream in own}
-    content = ledger.forecast_content(
-        labels, restored["stream"], restored["time"], restored.values(), restored["late"] > 0, restored["revision"]
-    )
-    change = Change("withdrawal", counts, submission.span, content, forecaster, {"withdraws": revision})
+    columns = restored["stream"], restored["time"], restored["late"], restored["revision"]
+    content = ledger.forecast_content(own.labels, *columns, *ragged.flattened(restored.values()))
+    change = Change("withdrawal", counts, submission.span, content, own.forecaster, {"withdraws": revision})
     return conclude(session, competition, write, change, notices)
 
 
-def _check_open(
-    session: Session,
-    competition: Competition,
-    write: Write,
-    sent: ForecastRows,
-    index: StreamIndex,
-    names: dict[int, str],
-) -> list[Notice]:
-    """Refuse a forecaster's withdrawal once a target has closed.
+def _aftermath(
+    session: Session, competition: Competition, own: OwnStreams, history: ForecastRows, submission: RevisionRow
+) -> tuple[ForecastRows, ForecastRows]:
+    """A row for each target that the submission sent or cleared, and the rows that count again without it.
 
-    An organiser may still withdraw, as when disqualifying an entry.
+    What counts for a target is the last word of the submissions that still stand: a row, or that it is cleared.
     """
-    if not competition.is_live:
+    sent = history.take(history["restores"] == 0)
+    (targets,) = pair_keys((sent["stream"], sent["time"]))
+    withdrawn = revisions.withdrawn_among(session, competition.number, distinct(sent["revision"]).tolist())
+    standing, touched = ~np.isin(sent["revision"], withdrawn), sent["revision"] == submission.revision
+    before, after = standing.copy(), standing & ~touched
+    for clearing, rows in cleared_by(session, competition, own, sent, submission.span):
+        earlier = rows[sent["revision"][rows] < clearing]
+        before[earlier] = False
+        if clearing == submission.revision:
+            touched[earlier] = True
+        else:
+            after[earlier] = False
+
+    def latest(candidates: Mask) -> Ints:
+        rows = np.flatnonzero(candidates)
+        return rows[starts_of_runs(targets[rows][::-1])[::-1]]
+
+    counting = latest(after)
+    changed = ~np.isin(counting, latest(before)) & np.isin(targets[counting], targets[touched])
+    return sent.take(latest(touched)), sent.take(counting[changed])
+
+
+def _check_open(session: Session, competition: Competition, write: Write, targets: Targets) -> list[Notice]:
+    """Refuse a forecaster's withdrawal once a target has closed. An organiser gets a warning."""
+    if not (competition.is_live and len(targets.times)):
         return []
-    series, horizons = index.series_of(sent["stream"]), index.horizons_of(sent["stream"])
-    closed = closed_targets(session, competition, write, Targets(sent["time"], series, horizons, names))
+    closed = closed_targets(session, competition, write, targets)
     if not closed.rows.any():
         return []
     detail = (
@@ -76,24 +92,10 @@ def _check_open(
     return [Notice("late", detail)]
 
 
-def _predecessors(
-    session: Session, competition: Competition, history: ForecastRows, removed: ForecastRows
-) -> ForecastRows:
-    """For each removed target, the row of the latest submission that still stands."""
-    affected = positions_in((removed["stream"], removed["time"]), (history["stream"], history["time"])) >= 0
-    sent = history.take(affected & (history["restores"] == 0))
-    withdrawn = revisions.withdrawn_among(session, competition.number, distinct(sent["revision"]).tolist())
-    standing = sent.take(~np.isin(sent["revision"], withdrawn))
-    (targets,) = pair_keys((standing["stream"], standing["time"]))
-    return standing.take(starts_of_runs(targets[::-1])[::-1])
-
-
-def _store_again(
-    session: Session, competition: Competition, rows: ForecastRows, index: StreamIndex, names: dict[int, str]
-) -> int:
+def _store_again(session: Session, competition: Competition, own: OwnStreams, rows: ForecastRows) -> int:
     """Store the rows anew, so that each counts over one unbroken span of revisions. Returns how many were scored."""
-    series, values = index.series_of(rows["stream"]), rows.values()
-    outcomes = current_outcomes(session, competition, series, rows["time"])
+    targets, values = own.targets(rows), rows.values()
+    outcomes = outcomes_at(session, competition, targets, competition.revision)
     stored.insert_forecasts(
         session,
         competition.definition.functional,
@@ -103,6 +105,6 @@ def _store_again(
         time=rows["time"],
         revision=np.full(len(rows), competition.revision + 1),
         restores=rows["revision"],
-        score=competition.alignment(series, names).both(values, outcomes).scores(),
+        score=competition.alignment(targets.series, targets.names).both(values, outcomes).scores(),
     )
-    return int(np.count_nonzero(~np.isnan(outcomes)))
+    return int(np.count_nonzero(~np.isnan(outcomes) & ~excluded(competition.terms, competition.time_type, targets)))

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import kolmogorov, ndtr, ndtri
 
-from tailrank.core import work
+from tailrank.core import ragged, work
 from tailrank.core.arrays import Floats
 from tailrank.core.backtests.evidence import Evidence, chi_squared_tail
 from tailrank.core.backtests.history import History
@@ -48,9 +48,12 @@ def transform(history: History, functional: Functional) -> Floats:
     upper = functional.upper
     if isinstance(functional, Parametric):
         return functional.distributions(history.forecast).beyond(history.outcome, upper).clip(_EDGE, 1 - _EDGE)
-    samples, outcome = history.forecast, history.outcome[:, None]
-    worse = np.count_nonzero(samples > outcome if upper else samples < outcome, axis=1)
-    tied, drawn = np.count_nonzero(samples == outcome, axis=1), np.count_nonzero(~np.isnan(samples), axis=1)
+
+    def counts(samples: Floats, outcome: Floats) -> Floats:
+        kinds = samples > outcome if upper else samples < outcome, samples == outcome, ~np.isnan(samples)
+        return np.column_stack([np.count_nonzero(kind, axis=1) for kind in kinds])
+
+    worse, tied, drawn = ragged.by_row(counts, history.forecast, history.outcome[:, None]).T
     # Seeded by the ranks: one fixed sequence would add the same flaw to every series.
     jitter = np.random.default_rng(zlib.crc32(worse.astype("<i8").tobytes())).random(len(worse))
     return np.asarray(np.clip((worse + jitter * (tied + 1)) / (drawn + 1), _EDGE, 1 - _EDGE))

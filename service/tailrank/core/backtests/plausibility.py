@@ -8,7 +8,7 @@ import math
 import numpy as np
 from scipy.special import gammaln
 
-from tailrank.core import work
+from tailrank.core import ragged, work
 from tailrank.core.arrays import Floats, Mask
 from tailrank.core.backtests.history import History
 from tailrank.core.components import DistributionPart, Expectile, Quantile, RangeMean, Shortfall, Threshold, Variance
@@ -59,7 +59,11 @@ def _forecast_scale(functional: Functional, var: Threshold | None, history: Hist
     parts = [part for part in functional.components if isinstance(part, _SIZED) and part.unit_power]
     if len(sizes) < _LEAST_OUTCOMES or not parts:
         return None
-    columns = history.forecast if functional.is_list else history.forecast[:, [part.column for part in parts]]
+    columns = (
+        ragged.largest_block(history.forecast)
+        if functional.is_list
+        else history.forecast[:, [part.column for part in parts]]
+    )
     stated = np.abs(columns) ** np.array([1 / part.unit_power for part in parts])
     stated, usual = stated[~np.isnan(stated)], float(sizes.mean())
     if stated.max() > _SCALE_FACTOR * usual and (typical := np.median(stated)) > _SCALE_FACTOR * usual:

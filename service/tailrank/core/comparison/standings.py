@@ -61,7 +61,9 @@ def standings(board: Scoreboard, field: Contenders, *, non_negative: bool, epsil
         against = scores_on_overlaps(board, list(field.entrants.values()), means, worst)
         tournament = Tournament.of(against, non_negative)
         keys = tournament.keys()
-        ranks, skills = _ranks(keys, tournament.sizes()), np.array(keys, dtype=float)
+        ordered = _alike_by_score(field, keys, scores)
+        ranks, skills = _ranks(ordered, tournament.sizes()), np.array(keys, dtype=float)
+        warnings += _overruled_skill(names, ranks, _ranks(keys, tournament.sizes()))
         ratios = np.exp(skills) if tournament.in_logs else None
         warnings += _overlap_warnings(names, against)
         warnings += _fragile_leader(names, against, tournament, ranks, non_negative)
@@ -80,6 +82,28 @@ def standings(board: Scoreboard, field: Contenders, *, non_negative: bool, epsil
     ]
     places.sort(key=lambda place: (place.rank, place.forecaster))
     return Standings(places, "difference" if ratios is None else "ratio", warnings)
+
+
+def _alike_by_score(field: Contenders, keys: list[Fraction], scores: Sequence[float]) -> list[Fraction]:
+    """The keys, dealt out again by score among entrants with the same targets, whose order no third may change."""
+    alike: dict[tuple[int, int], list[int]] = {}
+    for index, entrant in enumerate(field.entrants.values()):
+        alike.setdefault((len(entrant), hash(entrant.targets.tobytes())), []).append(index)
+    dealt = keys.copy()
+    for group in alike.values():
+        own, places = [scores[index] for index in group], sorted(keys[index] for index in group)
+        for index, rank in zip(group, _ranks(own, np.abs(own)), strict=True):
+            dealt[index] = places[rank - 1]
+    return dealt
+
+
+def _overruled_skill(names: list[str], ranks: list[int], by_skill: list[int]) -> list[Notice]:
+    moved = [shown(name) for name, rank, other in zip(names, ranks, by_skill, strict=True) if rank != other]
+    detail = (
+        f"The ranks of {', '.join(moved[:5])} do not follow relative_skill. Forecasters with the same targets are "
+        "ordered by their scores on all of them, which a third who covers only some can't change."
+    )
+    return [Notice("same_targets", detail)] if moved else []
 
 
 def _ranks_with_gaps_filled(board: Scoreboard, field: Contenders) -> list[int]:

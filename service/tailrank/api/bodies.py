@@ -24,7 +24,8 @@ from tailrank.settings import Limits, Settings
 _SMALL_BYTES = 2**18
 _SLOWEST_BYTES_A_SECOND = 2**14
 _GREATEST_DEFLATION = 1032
-_PACKED = (b"\x1f\x8b", b"PK", b"PAR1")
+# gzip, zip, Parquet, Arrow, and a form, which may hold any of them.
+_PACKED = (b"\x1f\x8b", b"PK", b"PAR1", b"ARROW1", b"\xff\xff\xff\xff", b"--")
 
 
 class BodyTimeout(Refusal):

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from tailrank import __version__
-from tailrank.cli import checking, demo, maintenance, organising, results, scoring, sending, serving
+from tailrank.cli import checking, comparing, demo, maintenance, organising, results, scoring, sending, serving
 from tailrank.cli.output import REFUSED, explain
 
 app = typer.Typer(
@@ -16,6 +16,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.add_typer(serving.commands)
+app.add_typer(comparing.commands)
 app.add_typer(scoring.commands)
 app.add_typer(organising.commands)
 app.add_typer(sending.commands)

@@ -14,10 +14,12 @@ from tailrank.api.responses import is_fresh
 from tailrank.refusals import NotFound
 
 PLOTLY, SCRIPT, STYLES, ICON = "plotly.min.js", "pages.js", "pages.css", "icon.svg"
+DROPPING = "dropping.js"
 
 _SOURCES = {
     PLOTLY: ("plotly", "package_data", "text/javascript"),
     SCRIPT: ("tailrank.web", "static", "text/javascript"),
+    DROPPING: ("tailrank.web", "static", "text/javascript"),
     STYLES: ("tailrank.web", "static", "text/css"),
     ICON: ("tailrank.web", "static", "image/svg+xml"),
 }

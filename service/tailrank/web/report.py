@@ -1,7 +1,7 @@
 """The validation report: one HTML file that needs nothing else."""
 
 from functools import partial
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Response
 from fastapi.responses import HTMLResponse
@@ -45,8 +45,15 @@ def report_response(access: CompetitionAccess, query: ReportQuery) -> Response:
 
 
 def report(view: View, query: ReportQuery) -> bytes:
-    """The report's HTML. Every series gets its verdict, and the worst few their charts and tests."""
+    """The report's HTML."""
     view = view.qualified(query.forecaster)
+    with view.service.database.reading() as session:
+        stored = revisions.find(session, view.competition.number, view.revision)
+    return render("report.html", stored_at=stored and stored.received_at, **findings(view, query))
+
+
+def findings(view: View, query: ReportQuery) -> dict[str, Any]:
+    """What a report shows. Every series gets its verdict, and the worst few their charts and tests."""
     if query.forecaster is not None:
         view.forecasts_of(query.forecaster)
     compared = comparison(view, query, query.forecaster)
@@ -54,19 +61,15 @@ def report(view: View, query: ReportQuery) -> bytes:
     verdicts = grid(view, names)
     cells = [cell for cell in verdicts.cells if cell.n] if isinstance(verdicts, Grid) else []
     worst = sorted(cells, key=lambda cell: cell.worst_first)[:_MOST_IN_FULL]
-    with view.service.database.reading() as session:
-        stored = revisions.find(session, view.competition.number, view.revision)
-    return render(
-        "report.html",
-        view=view,
-        query=query,
-        links=None,
-        stored_at=stored and stored.received_at,
-        extent=extent(view),
-        compared=compared,
-        grid=verdicts,
-        tested=len(cells),
-        backtests=[
+    return {
+        "view": view,
+        "query": query,
+        "links": None,
+        "extent": extent(view),
+        "compared": compared,
+        "grid": verdicts,
+        "tested": len(cells),
+        "backtests": [
             (cell, attempt(partial(backtest, view, cell.forecaster, cell.series, cell.horizon))) for cell in worst
         ],
-    )
+    }

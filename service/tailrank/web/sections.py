@@ -6,6 +6,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from tailrank.competitions.reading.unstored import UnstoredView
 from tailrank.competitions.reading.views import View
 from tailrank.core.errors import TailrankError
 
@@ -41,6 +42,8 @@ def attempt(compute: Callable[[], Result]) -> Result | Omitted:
 
 def remembered(view: View, what: Hashable, compute: Callable[[], Result]) -> Result:
     """The result of `compute`, kept for whoever next asks `what` of the same data."""
+    if isinstance(view, UnstoredView):
+        return compute()
     # Under given terms, secret forecasts only ever come to light, so the numbers of visible ones say which they are.
     visible = (view.sight.is_limited, view.sight.own_name, tuple(map(len, view.panel.forecasts.values())))
     key = (what, view.competition.digest, view.digest, view.scope, str(view.definition), visible)

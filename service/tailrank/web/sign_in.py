@@ -17,7 +17,7 @@ from tailrank.web.rendering import UNSTORED, page
 from tailrank.web.visitors import COOKIE, Visit
 
 _LARGEST_FORM = 64 * 1024
-_OWN_PAGE = re.compile(r"/(competitions/[\w-]+(/backtest|/report)?)?(\?[!-~]*)?", re.ASCII)
+_OWN_PAGE = re.compile(r"/(compare|competitions/[\w-]+(/backtest|/report)?)?(\?[!-~]*)?", re.ASCII)
 
 router = APIRouter(include_in_schema=False)
 
@@ -40,9 +40,13 @@ def _is_from_here(request: Request) -> bool:
     return "origin" not in headers or headers["origin"].partition("://")[2] in filter(None, hosts)
 
 
-async def _form(request: Request) -> dict[str, str]:
+def refuse_other_sites(request: Request) -> None:
     if not _is_from_here(request):
         raise Forbidden("cross_site_form", "This form was sent from another site, so it was ignored.")
+
+
+async def _form(request: Request) -> dict[str, str]:
+    refuse_other_sites(request)
     body = b""
     async for chunk in request.stream():
         body += chunk

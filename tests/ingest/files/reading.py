@@ -18,6 +18,7 @@ from tailrank.ingest.times import TimeType
 from tailrank.settings import Limits
 
 MEAN = Definition.parse({"type": "mean"}).functional
+VAR = Definition.parse({"type": "var", "level": 0.99}, None, "bank").functional
 VAR_ES = Definition.parse({"type": "var_es", "level": 0.025}, None, "pnl").functional
 QUARTILES = Definition.parse({"type": "quantiles", "levels": [0.25, 0.5, 0.75]}).functional
 DISTRIBUTION = Definition.parse({"type": "distribution"}).functional
@@ -63,6 +64,13 @@ def places(error):
 def as_parquet(columns, **options):
     file = io.BytesIO()
     pq.write_table(pa.table(columns), file, **options)
+    return file.getvalue()
+
+
+def as_arrow(table, writer=pa.ipc.new_file, compression=None):
+    file = io.BytesIO()
+    with writer(file, table.schema, options=pa.ipc.IpcWriteOptions(compression=compression)) as opened:
+        opened.write_table(table, max_chunksize=max(len(table) // 2, 1))
     return file.getvalue()
 
 

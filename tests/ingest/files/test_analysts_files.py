@@ -13,10 +13,9 @@ import pytest
 
 from tailrank.core.definition import Definition
 from tailrank.settings import MIB, Limits
-from tests.ingest.files.reading import QUARTILES, as_parquet, as_xlsx, places, read, refusal
+from tests.ingest.files.reading import QUARTILES, VAR, as_arrow, as_parquet, as_xlsx, places, read, refusal
 
 CASES = Path(__file__).parents[2] / "cases"
-VAR = Definition.parse({"type": "var", "level": 0.99}, None, "bank").functional
 VAR_ES = Definition.parse({"type": "var_es", "level": 0.975}, None, "bank").functional
 DAYS = ["2024-03-11", "2024-03-12", "2024-03-13", "2024-03-14"]
 PNL, VARS = [400, -1500, 0, -200], [[1000], [1000], [1200], [1200]]
@@ -157,13 +156,6 @@ def test_a_formulas_saved_value_counts_unless_it_is_a_stand_in(saved, outcomes):
         assert read(file.getvalue())["outcome"] == outcomes
     else:
         assert places(refusal(file.getvalue())) == [(2, "outcome", "invalid_type")]
-
-
-def as_arrow(table, writer=pa.ipc.new_file, compression=None):
-    file = io.BytesIO()
-    with writer(file, table.schema, options=pa.ipc.IpcWriteOptions(compression=compression)) as opened:
-        opened.write_table(table, max_chunksize=max(len(table) // 2, 1))
-    return file.getvalue()
 
 
 @pytest.mark.parametrize("compression", [None, "lz4", "zstd"])

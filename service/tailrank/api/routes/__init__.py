@@ -2,9 +2,20 @@
 
 from fastapi import APIRouter
 
-from tailrank.api.routes import analyses, competitions, functionals, health, jobs, keys, reading, tables, writing
+from tailrank.api.routes import (
+    analyses,
+    comparing,
+    competitions,
+    functionals,
+    health,
+    jobs,
+    keys,
+    reading,
+    tables,
+    writing,
+)
 
 # Routes are tried in turn. With the writes last, that search would be a tenth of a small one's work.
-_MODULES = (writing, analyses, competitions, reading, tables, functionals, keys, jobs, health)
+_MODULES = (writing, analyses, competitions, reading, tables, comparing, functionals, keys, jobs, health)
 
 router = APIRouter(routes=[route for module in _MODULES for route in module.router.routes])

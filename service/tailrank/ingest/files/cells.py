@@ -41,6 +41,8 @@ class Cells:
     comma_separated: bool = False
     units: dict[str, Unit | None] = field(default_factory=dict)
     broken: Sequence[Fault] = ()
+    # The sheets that have all that is needed only together, this one among them.
+    sheets: Sequence[str] = ()
 
     def where(self, rows: Mask) -> Self:
         if rows.all():

@@ -28,12 +28,14 @@ _OTHER_DELIMITER = re.compile(r"[;\t|]")
 class Header:
     """A row, or several, that may be the header: the first starts on `line`, the last on `last_line`.
 
-    `rank` orders the candidates. `above` is the first line with text before the header, if there is one.
+    `known` are the columns that it names, and `rank` orders the candidates. `above` is the first line with text before
+    the header, if there is one.
     """
 
     line: int
     last_line: int
     names: list[str]
+    known: set[str]
     rank: tuple[bool, int, int, bool]
     above: int | None
 
@@ -43,15 +45,14 @@ class Header:
 
 
 def find_header(records: Iterable[Record], vocabulary: Vocabulary) -> Header | None:
-    """The first row over values that names all that is needed or, failing that, the one that names most."""
+    """The row that names most, among those above the first values under all that is needed."""
     headers: list[Header] = []
     for line, names in _filled_rows(records):
         if headers and any(map(is_value, names)):
             headers[-1] = replace(headers[-1], rank=(*headers[-1].rank[:3], True))
-        headers.append(Header(line, line, names, _rank(names, vocabulary), headers[0].line if headers else None))
-        if len(headers) > 2 and headers[-3].certain and headers[-3].rank[3]:
-            best = max(range(len(headers) - 2), key=lambda row: headers[row].rank)
-            return _with_neighbours(headers, best, vocabulary)
+        headers.append(_header(line, names, headers[0].line if headers else None, vocabulary))
+        if len(headers) > 2 and headers[-3].rank[3] and headers[-2].rank[3] and any(own.certain for own in headers):
+            break
     if not headers:
         return None
     return _with_neighbours(headers, max(range(len(headers)), key=lambda row: headers[row].rank), vocabulary)
@@ -91,7 +92,7 @@ def _filled_rows(records: Iterable[Record]) -> Iterator[Record]:
                 return
 
 
-def _rank(names: list[str], vocabulary: Vocabulary) -> tuple[bool, int, int, bool]:
+def _header(line: int, names: list[str], above: int | None, vocabulary: Vocabulary) -> Header:
     labels = [name.strip() or f"Unnamed: {position}" for position, name in enumerate(names)]
     known = vocabulary.recognised(
         [label for label in labels if not (is_value(label) or _OTHER_DELIMITER.search(label))]
@@ -99,7 +100,8 @@ def _rank(names: list[str], vocabulary: Vocabulary) -> tuple[bool, int, int, boo
     # A bare level such as 0.1 is a header only beside names.
     if known and not any(map(_DATE.match, labels)):
         known |= vocabulary.recognised([label for label in labels if _LEVEL.fullmatch(label)])
-    return vocabulary.suffices(known), len(known), min(sum(bool(name.strip()) for name in names), 2), False
+    rank = vocabulary.suffices(known), len(known), min(sum(bool(name.strip()) for name in names), 2), False
+    return Header(line, line, names, known, rank, above)
 
 
 def _with_neighbours(headers: list[Header], best: int, vocabulary: Vocabulary) -> Header:
@@ -109,16 +111,26 @@ def _with_neighbours(headers: list[Header], best: int, vocabulary: Vocabulary) -
     while bottom - top + 1 < _MOST_HEADER_ROWS:
         below = headers[bottom + 1] if bottom + 2 < len(headers) else None
         above = headers[top - 1] if top and headers[top - 1].last_line + 1 == headers[top].line else None
-        if below and _holds_labels(below.names) and _gaps(joined := stacked(names, below.names)) < _gaps(names):
-            names, bottom = joined, bottom + 1
+        if below and _holds_labels(below.names) and _completes(below.names, names, vocabulary):
+            names, bottom = stacked(names, below.names), bottom + 1
         elif above and _holds_labels(above.names) and _groups(above.names, names, vocabulary):
             names, top = stacked(above.names, names), top - 1
         else:
             break
     if top == bottom:
         return headers[best]
-    rank = (*_rank(names, vocabulary)[:3], True)
-    return replace(headers[top], last_line=headers[bottom].last_line, names=names, rank=rank)
+    whole = _header(headers[top].line, names, headers[top].above, vocabulary)
+    return replace(whole, last_line=headers[bottom].last_line, rank=(*whole.rank[:3], True))
+
+
+def _completes(lower: list[str], upper: list[str], vocabulary: Vocabulary) -> bool:
+    """Whether a row of labels names columns that the one above does not, or gives their levels."""
+    joined = stacked(upper, lower)
+    if _gaps(joined) < _gaps(upper) or vocabulary.recognised(upper) < vocabulary.recognised(joined):
+        return True
+    return (
+        not lower[0].strip() and take_apart(upper[0]).role == "time" and all(map(_LEVEL.fullmatch, filter(None, lower)))
+    )
 
 
 def _holds_labels(cells: list[str]) -> bool:

@@ -169,6 +169,12 @@ class NumberReader:
         raise cells.refusal("ambiguous_number", detail, name, row, "decimal")
 
 
+def share_of_numbers(text: Arrow) -> float:
+    """The share of the cells that are numbers, under either decimal mark."""
+    fits = _Numerals(text).fits
+    return float((fits["point"] | fits["comma"]).mean())
+
+
 def is_missing(text: Arrow) -> Mask:
     return mask(pc.is_in(pc.utf8_trim_whitespace(text), pa.array(MISSING)))
 

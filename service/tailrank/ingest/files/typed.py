@@ -20,7 +20,17 @@ from tailrank.ingest.times import TimeType
 from tailrank.settings import Limits
 
 _VIEWS = (pa.string_view(), pa.binary_view())
-_DAMAGE = (pa.ArrowException, OSError, ValueError, LookupError, TypeError, AttributeError, OverflowError, struct.error)
+_DAMAGE = (
+    pa.ArrowException,
+    OSError,
+    EOFError,
+    ValueError,
+    LookupError,
+    TypeError,
+    AttributeError,
+    OverflowError,
+    struct.error,
+)
 
 
 def typed_cells(

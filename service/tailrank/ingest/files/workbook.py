@@ -32,8 +32,11 @@ _ERROR = rf"^#[A-Z/0_]+[!?]$|^#N/A$|^{workbook_process.UNSAVED}$"
 def read_workbook(body: bytes, vocabulary: Vocabulary, sheet: str | None, limits: Limits) -> Cells:
     """The table on the sheet that is named, or on the one that has the columns."""
     sheets = _sheets(body, sheet, limits)
-    name, header = _choose(sheets, vocabulary, sheet)
-    cells = _table(sheets[name], header, vocabulary, limits)
+    name, headers = _choose(sheets, vocabulary, sheet)
+    cells = _table(sheets[name], headers[name], vocabulary, limits)
+    if not headers[name].certain:
+        dated = [other for other, header in headers.items() if "time" in header.known and header.rank[3]]
+        cells = replace(cells, sheets=dated if len(dated) > 1 else ())
     if others := [other for other, rows in sheets.items() if rows and other != name]:
         cells.warn("assumed_sheet", f"Read the sheet {shown(name)}, and not {some(others)}; sheet= names another.")
     return cells
@@ -86,7 +89,8 @@ def _sheets(body: bytes, sheet: str | None, limits: Limits) -> dict[str, bytes]:
     return {json.loads(name.rstrip()[:-1]): rows for name, _, rows in parts}
 
 
-def _choose(sheets: dict[str, bytes], vocabulary: Vocabulary, wanted: str | None) -> tuple[str, Header]:
+def _choose(sheets: dict[str, bytes], vocabulary: Vocabulary, wanted: str | None) -> tuple[str, dict[str, Header]]:
+    """The sheet to read, and the header of each."""
     if wanted is not None and wanted not in sheets:
         raise unreadable(f"The workbook has no sheet {shown(wanted)}; it has {some(sheets)}.", parameter="sheet")
     if sum(map(bool, sheets.values())) > _MOST_SHEETS:
@@ -95,11 +99,12 @@ def _choose(sheets: dict[str, bytes], vocabulary: Vocabulary, wanted: str | None
     headers = {name: header for name, rows in sheets.items() if (header := find_header(_records(rows), vocabulary))}
     if not headers:
         raise no_table()
-    if len(fitting := [name for name, header in headers.items() if header.certain]) > 1:
+    fitting = [name for name, header in headers.items() if header.certain]
+    # A sheet that sums up the backtest names P&L and VaR too, but no time.
+    if len(fitting := [name for name in fitting if "time" in headers[name].known] or fitting) > 1:
         detail = f"The sheets {some(fitting)} all have the columns needed. Choose one with sheet=."
         raise TailrankError("ambiguous_sheet", detail, parameter="sheet")
-    name = max(headers, key=lambda name: headers[name].rank)
-    return name, headers[name]
+    return max(fitting or headers, key=lambda name: headers[name].rank), headers
 
 
 def _records(rows: bytes) -> Iterator[Record]:

@@ -1,0 +1,264 @@
+"""One file's rows: the series, time and horizon of each, and the columns that are left to be understood."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tailrank.core.arrays import Ints
+from tailrank.core.errors import TailrankError, shown
+from tailrank.core.faults import RowFaults
+from tailrank.core.joins import distinct, pair_keys
+from tailrank.ingest.clock import Clock
+from tailrank.ingest.discovery.inputs import FILE, Loaded
+from tailrank.ingest.discovery.options import DiscoveryOptions
+from tailrank.ingest.discovery.vocabulary import KEYS, OpenVocabulary
+from tailrank.ingest.files.cell_values import read_values
+from tailrank.ingest.files.cells import Arrow, Cells, encoded, matches, on_lines, some
+from tailrank.ingest.files.headers import UNNAMED
+from tailrank.ingest.files.headings import key, take_apart
+from tailrank.ingest.files.numerals import is_missing, share_of_numbers
+from tailrank.ingest.files.reading import raw_table
+from tailrank.ingest.files.row_filters import choose
+from tailrank.ingest.raw import Coded
+from tailrank.ingest.reader import TableReader
+from tailrank.ingest.targets import read_targets
+from tailrank.ingest.times import TimeType
+from tailrank.settings import Limits
+
+_NO_DATA = (*KEYS, FILE)
+_GLANCE = 200
+_MOST_LABELS = 12
+_FOOTER_ROWS = 30
+_DATE = (
+    r"(?i)\s*(?:\d{1,4}[-/.年]\d\d?[-/.月]\d{1,4}|\d\d?[-. ]*\pL{3,9}\.?[- ]\d{2,4}|\pL{3,9}\.? \d\d?\w*,? \d{4}"
+    r"|\d{4}-\d\d$|\d{4}[- ]?Q[1-4]).*"
+)
+_COMPACT_DATE = r"\s*(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])(?:\.0+)?\s*"
+_SERIAL_DATE = r"\s*[3-5]\d{4}(?:[.,]\d+)?\s*"
+_WHOLE = r"\s*[-+]?\d+(?:[.,]0+)?\s*"
+_STEPS = r"^\s*(?:[hHtT]\+?)?(-?\d+) ?(?:d|days?|D)?\s*$"
+
+
+@dataclass(frozen=True)
+class Table:
+    """A file's rows. `times` and `horizons` are None where it has none, and `faults` are those of its keys.
+
+    `numeric` names the cells' columns of numbers, `splits` those that say whose or which forecast a row holds, and
+    `headers` gives each its header.
+    """
+
+    source: Loaded
+    cells: Cells
+    headers: dict[str, str]
+    numeric: list[str]
+    splits: list[str]
+    series: Coded | None
+    times: Ints | None
+    horizons: Ints | None
+    time_type: TimeType
+    faults: RowFaults
+
+
+def read_table(source: Loaded, options: DiscoveryOptions, limits: Limits) -> Table:
+    columns = _Columns(source.cells, dict(source.headers), options)
+    cells = _without_footer(columns.cells)
+    if options.target is not None:
+        if "target" not in cells.columns:
+            raise TailrankError("missing_column", "The file has no column 'target'.", parameter="target")
+        cells = choose(cells, "target", options.target)
+    columns.cells = cells
+    columns.tell_rows_apart()
+    return _with_keys(source, columns, options, limits)
+
+
+class _Columns:
+    """Corrects what the headers said by what the cells hold."""
+
+    def __init__(self, cells: Cells, headers: dict[str, str], options: DiscoveryOptions) -> None:
+        self.cells, self.headers = cells, headers
+        self._declined = {pair[:-1] for pair in options.column if pair[-1] in ":="}
+        chosen = {key(re.split("[:=]", pair)[0]) for pair in options.column}
+        for name in [name for name in KEYS if name in headers and name not in chosen and not self._is_key(name)]:
+            self._rename(name, f"{headers[name]} ")
+        if "time" not in self.cells.columns and "time" not in self._declined:
+            self._find_time()
+        others = [name for name in self.cells.columns if name not in _NO_DATA]
+        self.numeric = [name for name in others if _is_numeric(self.cells.columns[name])]
+        self.splits: list[str] = [
+            name for name in ("forecaster", "output_type", "level", "sample_id") if name in self.headers
+        ]
+
+    def _is_key(self, name: str) -> bool:
+        """Whether a column holds what its header suggests: `Portfolio` may well hold returns, and `target` outcomes."""
+        sample = _sample(self.cells.text(name))
+        if not len(sample):
+            return False
+        whole = matches(sample, _WHOLE).all()
+        if name == "level":
+            return "output_type" in self.headers or len(pc.unique(sample)) <= max(len(sample) // 2, 1)
+        if name == "horizon":
+            return bool(matches(sample, _STEPS).any() or whole)
+        if name in ("time", "origin"):
+            return bool(matches(sample, r".*\d.*").any())
+        return share_of_numbers(sample) < 0.5 or (bool(whole) and name != "target")
+
+    def _rename(self, old: str, new: str) -> None:
+        self.headers[new] = self.headers.pop(old)
+        columns = {new if name == old else name: column for name, column in self.cells.columns.items()}
+        self.cells = replace(self.cells, columns=columns)
+
+    def _find_time(self) -> None:
+        """Takes a column of dates, under whatever header, for the time."""
+        others = (
+            name
+            for name in self.cells.columns
+            if name not in _NO_DATA and not pa.types.is_list(self.cells.columns[name].type)
+        )
+        samples = {name: _sample(self.cells.text(name)) for name in others}
+        dated = [
+            name for name, own in samples.items() if len(own) and matches(own, f"{_DATE}|{_COMPACT_DATE}").mean() > 0.5
+        ]
+        dated = [name for name in dated if not samples[name].equals(samples[dated[0]]) or name == dated[0]]
+        if len(dated) > 1:
+            detail = f"The columns {some(dated)} all hold dates. Choose one, as in column=time:{dated[0][:60]}."
+            raise TailrankError("ambiguous_column", detail, parameter="column")
+        if dated:
+            self.cells.warn("assumed_columns", f"{shown(dated[0])} as the time")
+            self._rename(dated[0], "time")
+            self.cells.columns["time"] = self.cells.text("time")
+
+    def tell_rows_apart(self) -> None:
+        """Where rows share a time, finds the columns in which they differ: a model's name, or part of the series'."""
+        if "time" not in self.cells.columns:
+            return
+        groups = np.zeros(self.cells.size, dtype=np.int64)
+        for name in ("time", "series", "horizon", "origin", *self.splits):
+            if name in self.cells.columns and (name != "origin" or "horizon" not in self.cells.columns):
+                groups = _crossed(groups, self._codes(name))
+        labels = None
+        while (count := len(distinct(groups))) < self.cells.size:
+            labels = dict(self._labels()) if labels is None else labels
+            counts = {name: len(distinct(_crossed(groups, codes))) for name, codes in labels.items()}
+            best = max(counts, key=counts.__getitem__, default=None)
+            # A column that differs in a few rows only is a remark on a row that came twice.
+            if best is None or counts[best] < 1.3 * count:
+                return
+            self._take_label(best, groups)
+            groups = _crossed(groups, labels.pop(best))
+
+    def _codes(self, name: str) -> Ints:
+        return encoded(self.cells.columns[name])[1]
+
+    def _labels(self) -> Iterator[tuple[str, Ints]]:
+        """The columns that may name something: text first, then whole numbers."""
+        others = [name for name in self.cells.columns if name not in _NO_DATA or name == "target"]
+        texts = [name for name in others if name not in self.numeric and self.cells.columns[name].type == pa.string()]
+        counts = [
+            name
+            for name in self.numeric
+            if take_apart(self.headers[name]).role in (None, "bystander")
+            and not UNNAMED.fullmatch(key(self.headers[name]))
+            and not pa.types.is_list(self.cells.columns[name].type)
+            and matches(_sample(self.cells.text(name)), _WHOLE).all()
+        ]
+        if self.cells.columns.keys() & {"origin", "horizon"}:
+            texts = [name for name in texts if not matches(_sample(self.cells.text(name)), _DATE).any()]
+        # Several vintages of an outcome are no forecasts from several origins.
+        texts = [name for name in texts if key(name) != "as_of"]
+        for name in [*texts, *counts][:_MOST_LABELS]:
+            if (codes := self._codes(name)).max() < max(self.cells.size // 2, 2):
+                yield name, codes
+
+    def _take_label(self, name: str, groups: Ints) -> None:
+        """Rows that share their outcome are several models' forecasts of it. Otherwise they are of several series."""
+        if matches(_sample(self.cells.text(name)), _DATE).mean() > 0.5:
+            self.cells.warn("assumed_columns", f"{shown(self.headers[name])} as the origin")
+            self._rename(name, "origin")
+            return
+        roles = {other: take_apart(self.headers[other]).role for other in self.numeric if other != name}
+        outcomes = [other for other, role in roles.items() if role == "outcome"]
+        values = self.cells.distinct(name).values[:_GLANCE]
+        if outcomes:
+            is_split = len(distinct(_crossed(groups, self._codes(outcomes[0])))) == len(distinct(groups))
+        else:
+            is_split = any(take_apart(value).role in ("var", "es", "quantile", "outcome") for value in values)
+            is_split |= key(self.headers[name]) in ("method", "variable", "approach", "algorithm", "name")
+        self.numeric = list(roles)
+        self.cells.warn(
+            "assumed_columns", f"{shown(self.headers[name])} as {'the model' if is_split else 'the series'}"
+        )
+        if is_split:
+            self.splits.append(name)
+        elif "series" in self.cells.columns:
+            joined = pc.binary_join_element_wise(self.cells.text("series"), self.cells.text(name), "/")
+            self.cells = replace(self.cells, columns=self.cells.columns | {"series": joined})
+            del self.cells.columns[name]
+        else:
+            self._rename(name, "series")
+
+
+def _with_keys(source: Loaded, columns: _Columns, options: DiscoveryOptions, limits: Limits) -> Table:
+    cells, vocabulary = columns.cells, OpenVocabulary(options)
+    wanted = ("series", "horizon", *("time", "origin") * ("time" in cells.columns))
+    keys = {name: cells.text(name) for name in wanted if name in cells.columns}
+    if "horizon" in keys and not matches(_sample(keys["horizon"]), _WHOLE).all():
+        keys["horizon"] = pc.replace_substring_regex(keys["horizon"], _STEPS, r"\1")
+    if "time" in keys and _is_dated(keys["time"], columns.headers["time"]):
+        vocabulary.layout = replace(vocabulary.layout, time_type=TimeType.DATE)
+    own = replace(cells, columns=keys, unused=[], units={})
+    table = raw_table(read_values(own, vocabulary, options, limits), own)
+    reader = TableReader(replace(table, shift=options.shift), limits)
+    time_type, times, horizons = TimeType.INDEX, None, None
+    if "time" in keys:
+        time_type = reader.time_type()
+        times, horizons = read_targets(reader, Clock(time_type), 1, stored=False)
+    elif "horizon" in keys:
+        horizons = reader.horizons(1)
+    series = reader.series() if "series" in keys else None
+    # Only a competition has a step to set.
+    said = (replace(notice, detail=notice.detail.partition(" 'step' says")[0]) for notice in reader.notices())
+    cells.notices[:] = [notice for notice in said if notice.code != "ignored_columns"]
+    horizons = horizons if keys.keys() & {"horizon", "origin"} else None
+    found = (columns.headers, columns.numeric, columns.splits, series, times, horizons, time_type)
+    return Table(replace(source, cells=cells), cells, *found, reader.faults)
+
+
+def _is_dated(text: Arrow, header: str) -> bool:
+    """Whether a column of integers holds dates: 20240131, or under such a header a spreadsheet's count of days."""
+    sample = _sample(text)
+    is_serial = "dat" in key(header) and matches(sample, _SERIAL_DATE).all() and matches(sample, _WHOLE).all()
+    return bool(len(sample) and (is_serial or matches(sample, _COMPACT_DATE).mean() > 0.5))
+
+
+def _without_footer(cells: Cells) -> Cells:
+    """The rows less those below the last time, where a sheet counts its exceptions or takes means."""
+    if "time" not in cells.columns or cells.lines is None:
+        return cells
+    last = cells.text("time")[-_FOOTER_ROWS:]
+    timed = np.flatnonzero(matches(last, rf"{_DATE}|[\d\W]*\d[\d\W]*|.*\d{{4}}.*"))
+    if not len(timed) or not (count := len(last) - 1 - int(timed[-1])):
+        return cells
+    cells.warn("skipped_lines", f"Skipped {on_lines(cells.lines[-count:])}, below the last row with a time.")
+    return cells.where(np.arange(cells.size) < cells.size - count)
+
+
+def _is_numeric(column: Arrow) -> bool:
+    if column.type != pa.string():
+        return True
+    sample = _sample(column)
+    return bool(len(sample)) and (share_of_numbers(sample) >= 0.5 or bool(matches(sample, r"\s*\[[-\d].*\]\s*").all()))
+
+
+def _sample(text: Arrow) -> Arrow:
+    """Some filled cells from all over a column. A spreadsheet's errors show nothing of what it holds."""
+    sample = text.take(np.linspace(0, len(text) - 1, min(len(text), _GLANCE)).astype(np.int64))
+    sample = sample.filter(~(is_missing(sample) | matches(sample, r"#.*[!?]|\s*-+\s*")))
+    return sample if len(sample) or len(text) <= _GLANCE else text.filter(~is_missing(text))[:_GLANCE]
+
+
+def _crossed(groups: Ints, codes: Ints) -> Ints:
+    return pair_keys((groups, codes))[0]

@@ -1,0 +1,1 @@
+"""Comparing files and data frames in one's own process, with no server: `tailrank.compare` and its command."""

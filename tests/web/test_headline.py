@@ -75,3 +75,11 @@ def test_the_anytime_chart_narrows_to_the_interval_of_the_answer(stateless):
     assert high["y"][0] - low["y"][0] > 2 * (now["high"] - now["low"])
     assert page.rows("leaderboard")[1][7:9] == ["2", "behind"]
     assert "start at 100 times" in visit(contest, to=50).text
+
+
+def test_the_form_chooses_the_unit_and_the_headline_allows_for_it(stateless):
+    contest = filled(stateless, MEAN, np.zeros(300), {"a": BEST**0.5, "b": POOR**0.5}, n_series=50)
+    page = visit(contest, unit="series")
+    assert [words(each) for each in page.all("select[@name='unit']/option") if "selected" in each.attrib] == ["Series"]
+    assert headline(page).endswith("but that may hold for these dates only")
+    assert page.rows("compact pairs")[0][1] == "50"

@@ -75,6 +75,8 @@ class Upload(Change, total=False):
     on_invalid: Literal["reject", "skip"]
     unchanged: Literal["store", "skip"] | None
     replace: Literal["target", "origin"] | None
+    shift: str | int | None
+    release: int | None
     format: Literal["hubverse"] | None
     target: str | None
     column: str | Sequence[str] | None

@@ -27,6 +27,8 @@ from tailrank.ingest.times import (
 from tailrank.ingest.zones import to_wall
 from tailrank.settings import Limits
 
+_UNFINISHED = "whose as_of is before their time"
+
 
 def choose_observations(
     table: RawTable, layout: Layout, zone: tzinfo, release: int | None, limits: Limits, *, dated: bool, hub: bool
@@ -57,7 +59,7 @@ def choose_observations(
     if vintages is not None:
         as_of, whole_days = vintages
         known = placed & (as_of != NO_TIME)
-        skip(known & _unfinished(clock, zone, times, as_of, whole_days), "whose as_of is before their time")
+        skip(known & _unfinished(clock, zone, times, as_of, whole_days), _UNFINISHED)
         if release is not None:
             skip(unobserved, "without an observation")
         reason = "that a later as_of replaces" if release is None else f"of another release than {release}"
@@ -67,7 +69,8 @@ def choose_observations(
         skip(unobserved, "without an observation")
         skip(_repeats(reader, targets, kept & placed), "that repeat an observation")
     table = replace(table, notices=[*table.notices, *skipped_rows(counts)])
-    if not kept.any():
+    # A week's first count may be all that a feed has to send, and that is no fault.
+    if not kept.any() and not counts.get(_UNFINISHED):
         raise nothing_left(table.notices, "an observation")
     return table.where(kept)
 

@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from tests.support.api import codes, ok, refused
+from tests.support.api import Api, codes, ok, refused
 
 MEAN = {"functional": {"type": "mean"}}
 WEEKLY = {"step": "P7D", "horizons": [-1, 0, 1, 2]}
@@ -141,6 +141,7 @@ def test_days_and_files_follow_the_competitions_zone(api):
     ok(send(contest, "outcomes", pd.DataFrame({"time": hours, "outcome": 1}).to_csv(index=False)))
     day = listed(contest, "outcomes", "time", **{"from": "2022-10-30", "to": "2022-10-30"})
     assert (len(day), day[0], day[-1]) == (25, ("2022-10-29T22:00:00Z",), ("2022-10-30T22:00:00Z",))
+    assert ok(send(contest, "outcomes", '[{"time": "2022-10-30T22:00:00Z", "outcome": 1}]'))["unchanged"] == 1
 
 
 def test_deadlines_follow_the_competitions_zone(api):
@@ -177,6 +178,37 @@ def test_files_are_filtered_by_the_hub_target(api):
     refused(send(contest, "outcomes", HEADER + SHARE, target="wk inc flu prop ed visits"), code="other_target")
     refused(contest.outcomes([{"series": "01", "time": "2024-01-06", "target": "share", "outcome": 0.02}]))
     assert listed(contest, "outcomes", "outcome") == [(500,)]
+
+
+def test_a_second_target_is_refused(server):
+    with Api(server.url) as api:
+        contest, forecast = api.create(MEAN), [{"series": "01", "time": "2024-01-06", "mean": 1, "target": "deaths"}]
+        ok(contest.withdraw(ok(contest.submit("a", forecast))["revision"]))
+        ok(send(contest, "outcomes", HEADER + ADMISSIONS))
+        for query in ({}, {"format": "hubverse"}, {"target": "wk inc flu prop ed visits"}):
+            problem = refused(send(contest, "outcomes", HEADER + SHARE, **query), code="other_target")
+            assert "revision 3 was of 'wk inc flu hosp'" in problem["detail"]
+        refused(contest.submit("a", forecast), code="other_target")
+        assert ok(send(contest, "outcomes", HEADER + ADMISSIONS.upper()))["unchanged"] == 1
+        assert listed(contest, "outcomes", "outcome") == [(500,)]
+
+
+@pytest.mark.parametrize(
+    "settings", [{}, {"time_type": "month", "series": ["01"], "minimum": 0, "outcome_per_horizon": True}]
+)
+def test_a_write_of_unfinished_counts_alone_closes_nothing(api, settings):
+    contest = api.create(MEAN, mode="live", **settings)
+    rows = [{"series": "01", "time": "2123-02-11", "as_of": "2123-02-07", "outcome": 35}]
+    text = pd.DataFrame(rows).to_csv(index=False)
+    for receipt in (ok(contest.outcomes(rows)), ok(send(contest, "outcomes", text, shift="P1M", on_invalid="skip"))):
+        assert (receipt["accepted"], codes(receipt)) == (0, ["skipped_rows"])
+    ok(contest.as_role("forecaster", "a").submit("a", [{"series": "01", "time": "2123-02-11", "mean": 1}]))
+
+
+def test_outcomes_per_horizon_may_give_their_origin(api):
+    contest = api.create(MEAN, outcome_per_horizon=True, **WEEKLY)
+    ok(send(contest, "outcomes", "reference_date,horizon,outcome\n2024-01-06,1,5\n2023-12-30,2,7"))
+    assert listed(contest, "outcomes", "time", "horizon", "outcome") == [("2024-01-13", 1, 5), ("2024-01-13", 2, 7)]
 
 
 def quarter(*vintages):

@@ -78,10 +78,11 @@ def read_outcomes(competition: Competition, table: RawTable, limits: Limits, rel
     fields = tuple(name for name in OUTCOME_FIELDS if name == "outcome" or reader.has(name))
     outcomes = reader.outcomes(competition.definition.functional)
     values = np.column_stack([outcomes, *(reader.numbers(name, nullable=True) for name in fields[1:])])
-    series, times = reader.series(), read_times(reader, competition.clock)
-    accepted, horizons = competition.terms.horizons, np.zeros_like(times)
+    series, accepted = reader.series(), competition.terms.horizons
     if competition.terms.outcome_per_horizon:
-        horizons = reader.horizons(accepted[0] if len(accepted) == 1 else None)
+        times, horizons = read_targets(reader, competition.clock, accepted[0] if len(accepted) == 1 else None)
+    else:
+        times, horizons = read_times(reader, competition.clock), np.zeros(table.size, dtype=np.int64)
     return _batch(reader, series, times, horizons, fields, values, release)
 
 
@@ -165,7 +166,7 @@ def _repeats(competition: Competition, batch: Batch, *, every_copy: bool) -> Ite
     """
     rows = np.arange(len(batch))
     if batch.faults:
-        rows = rows[~np.logical_or.reduce([batch.faults.rows_of(name) for name in ("series", "time", "horizon")])]
+        rows = rows[~batch.faults.rows_of("series", "origin", "time", "horizon")]
     (lanes,) = pair_keys((batch.series.codes[rows], batch.horizons[rows]))
     (keys,) = pair_keys((lanes, batch.times[rows]))
     if starts_of_runs(np.sort(keys)).all():

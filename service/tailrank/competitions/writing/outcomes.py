@@ -17,6 +17,7 @@ from tailrank.competitions.writing.batches import Batch
 from tailrank.competitions.writing.bounds import out_of_bounds
 from tailrank.competitions.writing.doubts import outlying_outcomes
 from tailrank.competitions.writing.ledger import Change
+from tailrank.competitions.writing.one_target import hub_target_detail
 from tailrank.competitions.writing.receipts import Receipt, Write, conclude
 from tailrank.competitions.writing.series import ensure_series
 from tailrank.core.arrays import Floats, Ints, Mask
@@ -70,6 +71,10 @@ class _Update:
 
 def record_outcomes(session: Session, write: Write, batch: Batch) -> Receipt:
     competition = write.lock(session)
+    detail = hub_target_detail(session, competition, batch)
+    if not len(batch):
+        # Every row was an unfinished count.
+        return conclude(session, competition, write, Change("outcomes", Counts(), detail=detail), batch.notices)
     _check(competition, batch, write)
     valid = batches.valid_rows(batch, write, batch.notices)
     ids, doubts = ensure_series(session, competition, write, batch.series_in(valid))
@@ -93,7 +98,8 @@ def record_outcomes(session: Session, write: Write, batch: Batch) -> Receipt:
     )
     notices = [*batch.notices, *doubts, *batches.unit_advice(competition, list(ids)), *advice]
     notices += [*outlying_outcomes(competition, batch, rows[kept]), *_overwriting(competition, batch, counts, stale)]
-    return conclude(session, competition, write, replace(change, counts=counts), notices, batch.faults)
+    change = replace(change, counts=counts, detail={**change.detail, **detail})
+    return conclude(session, competition, write, change, notices, batch.faults)
 
 
 def retract(session: Session, write: Write, series: str, time: int, horizon: int | None = None) -> Receipt:

@@ -16,6 +16,7 @@ from tailrank.competitions.writing.clearing import clear_origins
 from tailrank.competitions.writing.doubts import unmatched_forecasts
 from tailrank.competitions.writing.lateness import closed_targets
 from tailrank.competitions.writing.ledger import Change
+from tailrank.competitions.writing.one_target import hub_target_detail
 from tailrank.competitions.writing.own_rows import OwnStreams
 from tailrank.competitions.writing.receipts import Receipt, Write, conclude
 from tailrank.competitions.writing.series import ensure_series
@@ -37,6 +38,7 @@ from tailrank.store.session import Session, Span
 
 def submit(session: Session, write: Write, forecaster: str, batch: Batch) -> Receipt:
     competition = write.lock(session)
+    detail = hub_target_detail(session, competition, batch)
     notices = [*batch.notices, *_check(competition, batch, write)]
     repeated, late = _repeated_and_late(session, competition, write, forecaster, batch)
     rows = batches.valid_rows(batch, write, notices)
@@ -53,7 +55,8 @@ def submit(session: Session, write: Write, forecaster: str, batch: Batch) -> Rec
         notices += advice
     unchanged = (counts := change.counts or Counts()).unchanged + len(rows) - len(fresh)
     counts = replace(counts, accepted=len(rows), unchanged=unchanged, skipped=len(batch) - len(rows))
-    return conclude(session, competition, write, replace(change, counts=counts), notices, batch.faults)
+    change = replace(change, counts=counts, detail={**change.detail, **detail})
+    return conclude(session, competition, write, change, notices, batch.faults)
 
 
 def _store(

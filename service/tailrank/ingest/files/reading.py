@@ -36,11 +36,11 @@ def read_file(
     The bytes decide which; `media_type` may add a charset. The table has a column `forecaster` if the file has one,
     and then it holds a single name.
     """
-    options = options.model_copy(update={"timezone": options.timezone or layout.timezone})
     vocabulary = Vocabulary(layout, options)
     cells = read_cells(body, vocabulary, options, limits, media_type)
     if isinstance(cells, RawTable):
         return read_json_table(cells, layout, options, limits)
+    options = options.model_copy(update={"timezone": options.timezone or layout.timezone})
     _check_columns(cells, layout, options)
     is_hub = bool(options.format or options.target or "output_type" in cells.columns)
     cells, targets = choose_target(cells, _hub_target(layout, options), is_hub=is_hub or "value" in cells.columns)

@@ -57,6 +57,12 @@ def test_saved_competitions_give_the_same_answers(tailrank, client, name):
     assert "Nothing was saved" in tailrank("compare", CASES / name, "--save", first, code=2).err
 
 
+def test_an_outcome_for_each_horizon_is_kept_and_saved(tailrank, client, file):
+    sheet, saved = file("a.csv", "date,horizon,actual,mean", "2024-01-02,1,1,2", "2024-01-02,2,5,8"), new_id()
+    (comparison,) = tailrank("compare", sheet, "--json", "--save", saved).json()["comparisons"]
+    assert ranking(comparison["leaderboard"]) == ranking(client.competition(saved).leaderboard()) == [("model", 5)]
+
+
 def test_a_hubs_folders(tailrank, file):
     head = "location,horizon,target_end_date,target,output_type,output_type_id,value"
     for model, day, value in (("a-x", "06", 1), ("a-x", "13", 2), ("b-y", "06", 5), ("b-y", "13", 6)):

@@ -14,7 +14,7 @@ from tailrank.core.backtests.history import DEFAULT_POINTS
 from tailrank.core.comparison.missing import Missing
 from tailrank.core.errors import Notice, TailrankError
 from tailrank.core.joins import distinct
-from tailrank.ingest.discovery import DiscoveryOptions, Input, Lineup, discover
+from tailrank.ingest.discovery import Discovery, DiscoveryOptions, Input, Lineup, discover
 from tailrank.settings import Limits
 
 _MOST_NAMED = 6
@@ -67,7 +67,10 @@ class Compared:
 
 def compare(inputs: Sequence[Input], query: CompareQuery, limits: Limits) -> Compared:
     """The leaderboard and the backtests of the models in some files, which are joined by series and time."""
-    found = discover(inputs, query, limits)
+    return compare_lineups(discover(inputs, query, limits), query)
+
+
+def compare_lineups(found: Discovery, query: CompareQuery) -> Compared:
     views = list(map(_view, found.lineups))
     return Compared(query, FileComparison(found.notices, [_compare(view, query) for view in views]), views)
 

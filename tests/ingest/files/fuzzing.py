@@ -11,6 +11,7 @@ from itertools import product
 from pathlib import Path
 
 CASES = Path(__file__).parents[2] / "cases"
+CHOICES = (0, 2, 5, 24, 36, 52, 58, 70)
 
 
 def seeds():
@@ -25,12 +26,14 @@ def seeds():
     yield from (path.read_bytes() for path in sorted(CASES.iterdir()) if path.suffix != ".xlsx")
     yield from (as_parquet(table), as_arrow(table, compression="lz4"), as_arrow(table, pa.ipc.new_stream))
     yield from (pd.DataFrame(columns).to_json(orient=own).encode() for own in ("columns", "split", "index", "table"))
+    yield b"\f".join((CASES / name).read_bytes() for name in ("split-outcomes.csv", "split-forecasts.csv"))
     yield b",HS,,GARCH,\n,VaR 1%,ES 1% (kEUR),VaR 1%,ES 1%\nDate,,,,\n11/03/24 4:30 PM,1,2,3,4\n"
 
 
 def check(data):
-    """The last byte chooses what the file is read as."""
+    """The last byte chooses what the file is read as. A form feed separates files to compare."""
     from tailrank.core.errors import TailrankError
+    from tailrank.ingest.discovery import DiscoveryOptions, Input, discover
     from tailrank.settings import Limits
     from tests.ingest.files import reading
 
@@ -38,8 +41,15 @@ def check(data):
     layouts = list(product(("outcomes", "forecasts", "data"), functionals, ("date", "datetime", "index", None)))
     choice, body = int.from_bytes(data[-1:]), data[:-1]
     options = {"format": "hubverse", "partition": ["location=01"]} if choice >= 4 * len(layouts) else {}
+    limits = Limits(max_body_bytes=2**20)
     try:
-        reading.read(body, *layouts[choice % len(layouts)], Limits(max_body_bytes=2**20), **options)
+        if choice % 3 == 2:
+            settled = {"level": 0.99, "on_invalid": "skip"} if choice % 2 else {}
+            discover(
+                [Input(own, f"{len(own)}.csv") for own in body.split(b"\f", 2)], DiscoveryOptions(**settled), limits
+            )
+        else:
+            reading.read(body, *layouts[(choice - choice // 3) % len(layouts)], limits, **options)
     except TailrankError as error:
         # The message must survive being sent as UTF-8.
         error.detail.encode()
@@ -51,9 +61,9 @@ if __name__ == "__main__":
     import atheris
 
     with atheris.instrument_imports(include=["tailrank"]):
-        import tailrank.ingest.files  # noqa: F401
+        import tailrank.ingest.discovery  # noqa: F401
     warnings.simplefilter("error", RuntimeWarning)
-    for number, (seed, choice) in enumerate(product(seeds(), (0, 16, 24, 35, 39, 47))):
+    for number, (seed, choice) in enumerate(product(seeds(), CHOICES)):
         Path(sys.argv[1], f"seed-{number}").write_bytes(seed + bytes([choice]))
     atheris.Setup(sys.argv, check)
     atheris.Fuzz()

@@ -19,6 +19,7 @@ from tailrank.competitions.service import Service
 from tailrank.core.joins import distinct, pair_keys, starts_of_runs
 from tailrank.ingest.discovery import Lineup
 from tailrank.store.competitions import CompetitionRow
+from tailrank.store.schema import EVERY_HORIZON
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,9 +29,9 @@ class UnstoredView(View):
     lineup: Lineup
 
     @classmethod
-    def of(cls, lineup: Lineup, **settings: Any) -> "UnstoredView":
+    def of(cls, lineup: Lineup) -> "UnstoredView":
         now, definition = datetime.now(UTC), lineup.definition
-        texts = (orjson.dumps(own).decode() for own in (definition.spec(), terms_of(lineup) | settings))
+        texts = (orjson.dumps(own).decode() for own in (definition.spec(), terms_of(lineup)))
         row = CompetitionRow(0, "file", next(texts), lineup.time_type.value, next(texts), now, 0, "", now)
         competition = Competition.of(row)
         sight = Sight(OPERATOR, competition, now)
@@ -55,10 +56,14 @@ class UnstoredView(View):
             aligned = alignment.both(values[own], lineup.outcomes[targets[own]])
             if len(aligned.outcome):
                 forecasts[name] = Forecasts(positions[targets[own]], aligned.forecast, aligned.scores())
-        known = starts_of_runs(pair_keys((times, series))[0]) & ~np.isnan(outcomes)
+        horizons, known = lineup.horizons[rows], ~np.isnan(outcomes)
+        own_horizons = horizons
+        if not self.terms.outcome_per_horizon:
+            known &= starts_of_runs(pair_keys((times, series))[0])
+            own_horizons = np.full_like(horizons, EVERY_HORIZON)
         absent = np.full(known.sum(), np.nan)
-        observed = Observed(times[known], series[known], outcomes[known], absent, absent)
-        return Panel(self.definition, times, series, lineup.horizons[rows], outcomes, forecasts, observed, names)
+        observed = Observed(times[known], series[known], own_horizons[known], outcomes[known], absent, absent)
+        return Panel(self.definition, times, series, horizons, outcomes, forecasts, observed, names)
 
     @cached_property
     def forecasters(self) -> list[str]:

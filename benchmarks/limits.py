@@ -14,6 +14,7 @@ from pathlib import Path
 
 import httpx
 
+from benchmarks.workload import peak_bytes, processes
 from tests.support.api import VAR, Api
 from tests.support.jobs import LONG_ESTIMATES
 from tests.support.servers import ADMIN_KEY, Server
@@ -62,8 +63,8 @@ def cases(submit):
 
 def attempt(server, count, path, headers, body):
     """The statuses, the seconds until the last, the server's peak memory, and the slowest /readyz meanwhile."""
-    process = Path(f"/proc/{server.process.pid}")
-    (process / "clear_refs").write_text("5")
+    for process in processes(server):
+        Path(f"/proc/{process}/clear_refs").write_text("5")
     headers = {"Authorization": f"Bearer {ADMIN_KEY}", **headers}
     with (
         httpx.Client(base_url=server.url, headers=headers, timeout=SECONDS_CAP, trust_env=False) as client,
@@ -75,14 +76,15 @@ def attempt(server, count, path, headers, body):
             slowest = max(slowest, client.get("/readyz").raise_for_status().elapsed.total_seconds())
             time.sleep(0.02)
         seconds = time.perf_counter() - started
-    peak = int((process / "status").read_text().split("VmHWM:")[1].split()[0]) / 1024
+    peak = peak_bytes(server) / MIB
     return Counter(request.result().status_code for request in requests), seconds, peak, slowest
 
 
 def main():
     print("| request | at once | answers | seconds | peak MiB | slowest `/readyz`, s |\n|---|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder, Server(f"sqlite:///{folder}/limits.db") as server:
-        resource.prlimit(server.process.pid, resource.RLIMIT_DATA, (MEMORY_CAP, MEMORY_CAP))
+        for process in processes(server):
+            resource.prlimit(process, resource.RLIMIT_DATA, (MEMORY_CAP, MEMORY_CAP))
         contest = Api(server.url).create(time_type="index")
         for name, count, path, headers, body, allowed in cases(f"{contest.path}/submissions"):
             statuses, seconds, peak, slowest = attempt(server, count, path, headers, body)

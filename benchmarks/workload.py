@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 import orjson
+import psutil
 
 from tests.support.databases import postgres_server
 from tests.support.servers import ADMIN_KEY, Server
@@ -32,12 +33,15 @@ class Connection:
         self._http = http.client.HTTPConnection("127.0.0.1", port, timeout=1800)
 
     def send(self, method: str, path: str, body: bytes | None = None, media_type: str = "application/json") -> Any:
+        return json.loads(self.fetch(method, path, body, media_type))
+
+    def fetch(self, method: str, path: str, body: bytes | None, media_type: str) -> bytes:
         headers = {"Authorization": f"Bearer {ADMIN_KEY}", "Content-Type": media_type}
         self._http.request(method, path, body, headers)
         response = self._http.getresponse()
         answer = response.read()
         assert response.status < 300, answer
-        return json.loads(answer)
+        return answer
 
 
 def send(server: Server, method: str, path: str, body: Any = None, media_type: str = "application/json") -> Any:
@@ -79,10 +83,15 @@ def fz0(var: float, es: float, outcome: float) -> float:
     return -max(var - outcome, 0) / (LEVEL * es) + var / es + math.log(-es) - 1
 
 
+def processes(server: Server) -> list[int]:
+    """The ids of the server's process and of its annex."""
+    return [server.process.pid, *(child.pid for child in psutil.Process(server.process.pid).children())]
+
+
 def peak_bytes(server: Server) -> int:
-    """The most memory that the server's process has held. Linux only."""
-    status = Path(f"/proc/{server.process.pid}/status").read_text()
-    return 1024 * int(status.partition("VmHWM:")[2].split()[0])
+    """The most memory that one of the server's processes has held. Linux only."""
+    statuses = (Path(f"/proc/{process}/status").read_text() for process in processes(server))
+    return 1024 * max(int(status.partition("VmHWM:")[2].split()[0]) for status in statuses)
 
 
 @contextmanager

@@ -9,8 +9,9 @@ import socket
 import sys
 import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from functools import partial
 from math import ceil
 
 import uvicorn
@@ -18,6 +19,7 @@ from fastapi import FastAPI
 
 from tailrank import logs, web
 from tailrank.api.admission.connections import BoundedConnection
+from tailrank.api.annex import Annex
 from tailrank.api.app import create_app
 from tailrank.api.metrics import SHARED_FOLDER
 from tailrank.auth.keys import issue_first_admin
@@ -31,7 +33,7 @@ logger = logging.getLogger(__name__)
 
 # Longer than a proxy's usual 60 s, or the proxy would send a request down a connection that is just closing.
 _KEEP_ALIVE_SECONDS = 75
-# Parsing a large body holds the interpreter for seconds. That process is busy, and must not be killed as hung.
+# A large answer may hold the interpreter for seconds. That process is busy, and must not be killed as hung.
 _HUNG_SECONDS = 120
 _SHORTEST_SOUND_KEY = 20
 
@@ -56,9 +58,9 @@ def prepare(settings: Settings) -> str | None:
             return issue_first_admin(session)
 
 
-def application() -> FastAPI:
+def application(annex: Annex | None = None, *, in_annex: bool = False) -> FastAPI:
     """The API with the pages. It needs no database until it is started."""
-    app = create_app(Settings())
+    app = create_app(Settings(), annex, in_annex=in_annex)
     web.install(app)
     return app
 
@@ -67,9 +69,16 @@ def serve(host: str, port: int, workers: int) -> None:
     """Answer requests until SIGTERM or SIGINT, and then those under way."""
     # Uvicorn raises the signal again once it has drained. That is a clean exit, and no failure.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    factory: Callable[[], FastAPI] | str = f"{__name__}:_serving_application"
+    if workers == 1:
+        annex = Annex(_annex_application)
+        # Now, while this process has no sockets or threads to pass on.
+        gc.freeze()
+        annex.fork()
+        factory = partial(_serving_application, annex)
     with _shared_metrics(workers):
         uvicorn.run(
-            f"{__name__}:_serving_application",
+            factory,
             factory=True,
             host=host,
             port=port,
@@ -102,12 +111,19 @@ def work(settings: Settings) -> None:
         worker.work(JobBoard(service))
 
 
-def _serving_application() -> FastAPI:
+def _serving_application(annex: Annex | None = None) -> FastAPI:
     """What each serving process runs."""
     logs.configure(Settings())
     if (parent := multiprocessing.parent_process()) is not None:
         threading.Thread(target=_stop_after, args=(parent,), daemon=True).start()
-    app = application()
+    app = application(annex or Annex(_annex_application))
+    gc.freeze()
+    return app
+
+
+def _annex_application() -> FastAPI:
+    logs.configure(Settings())
+    app = application(in_annex=True)
     # A large JSON body sets off many collections, which need not look at all the imported modules each time.
     gc.freeze()
     return app

@@ -2,12 +2,16 @@
 
 import difflib
 import os
+import re
 from typing import Annotated, Literal
 
 from pydantic import Field, PositiveFloat, PositiveInt, SecretStr, field_validator
-from pydantic_settings import BaseSettings, SettingsConfigDict
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 MIB = 2**20
+
+# With one of these as the prefix, nobody could tell whether a gateway had taken it off.
+_OWN_FOLDERS = ("/v1", "/competitions", "/assets", "/docs", "/metrics")
 
 Seconds = Annotated[float, Field(gt=0, le=86_400)]
 
@@ -40,6 +44,8 @@ class Settings(Limits):
     lock_timeout: Seconds = 60.0
     silence_timeout: float = Field(default=30.0, ge=1, le=3600)
     shutdown_timeout: Seconds = 60.0
+    root_path: str = ""
+    cors_origins: Annotated[tuple[str, ...], NoDecode] = ()
 
     work_budget: PositiveFloat = 3e9
     max_requests_per_minute: PositiveInt = 600_000
@@ -64,6 +70,25 @@ class Settings(Limits):
         if not (secret and secret.isascii() and secret.isprintable()):
             raise ValueError("a key must be printable ASCII, since it is sent in a header")
         return key
+
+    @field_validator("root_path")
+    @classmethod
+    def _as_prefix(cls, given: str) -> str:
+        prefix = f"/{given.strip('/')}".rstrip("/")
+        if not re.fullmatch(r"(/[\w~-][\w.~-]*)*", prefix, re.ASCII):
+            raise ValueError("a prefix is a path of ASCII letters, digits and ._~-, such as /risk")
+        if prefix in _OWN_FOLDERS:
+            raise ValueError(f"the service has paths of its own that start with {prefix}")
+        return prefix
+
+    @field_validator("cors_origins", mode="before")
+    @classmethod
+    def _as_browsers_send_them(cls, given: str | tuple[str, ...]) -> list[str]:
+        listed = given.replace(",", " ").split() if isinstance(given, str) else given
+        origins = [re.sub(r"^(http:.*):80$|^(https:.*):443$", r"\1\2", each.lower().rstrip("/")) for each in listed]
+        if not all(re.fullmatch(r"\*|[a-z][\w+.-]*://[\w.:\[\]-]+", origin, re.ASCII) for origin in origins):
+            raise ValueError("an origin is a scheme and a host without a path, such as https://risk.example.com, or *")
+        return origins
 
     @field_validator("log_level", mode="before")
     @classmethod

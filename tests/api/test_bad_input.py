@@ -205,4 +205,4 @@ def test_unknown_routes_and_methods_are_problems_too(api):
     refused(api.get("/v1/competitions/a%00b/scores"), 404, "unknown_competition")
     response = api.put("/v1/competitions")
     refused(response, 405)
-    assert set(response.headers["allow"].split(", ")) == {"GET", "POST"}
+    assert set(response.headers["allow"].split(", ")) == {"GET", "HEAD", "POST"}

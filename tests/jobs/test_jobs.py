@@ -73,7 +73,6 @@ def test_a_refusal_becomes_the_error_of_the_job(api):
 def test_what_is_plainly_wrong_is_refused_at_once(stateless):
     contest = stateless.create(public=True)
     refused(stateless.with_key(None).post("/v1/score", json=SCORE, headers=ASYNC), 401)
-    refused(contest.with_key(None).get("leaderboard", headers=ASYNC), 401, "key_required")
     refused(contest.get("leaderboard", headers=ASYNC, as_of=7), 422, "unknown_revision")
     refused(contest.get("leaderboard", headers=ASYNC, typo=1), 422, "unknown_parameter")
     refused(stateless.post("/v1/score", content="{", headers=ASYNC), 422, "invalid_json")

@@ -101,7 +101,7 @@ def codes(answer):
 def _check(response):
     request, media_type = response.request, response.headers.get("content-type", "")
     assert response.status_code != 500, f"{request.method} {request.url} gave a 500"
-    if "json" not in media_type or not request.url.path.startswith("/v1/"):
+    if request.method == "HEAD" or "json" not in media_type or not request.url.path.startswith("/v1/"):
         return
     if not _contract:
         _contract.update(httpx.get(request.url.join("/openapi.json"), trust_env=False, timeout=120).json())

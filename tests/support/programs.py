@@ -26,6 +26,7 @@ _SOURCES = {
     "chromium": _Source("install Chromium or name it in TAILRANK_TEST_BROWSER"),
     "nginx": _Source("install nginx", ("/usr/sbin",)),
     "curl": _Source("install curl"),
+    "openapi-python-client": _Source("run .ci/install-generator", (".venv/generator/bin",)),
 }
 
 
@@ -33,7 +34,11 @@ def need(name):
     """The path of a program. If it is not installed, this ends the test as `missing` does."""
     known = [folder for pattern in _SOURCES[name].folders for folder in glob(pattern)]  # noqa: PTH207
     newest_first = sorted(known, key=lambda folder: [int(part) for part in re.findall(r"\d+", folder)], reverse=True)
-    return shutil.which(name) or shutil.which(name, path=os.pathsep.join(newest_first)) or missing(name)
+    return (
+        shutil.which(name)
+        or shutil.which(name, path=os.pathsep.join(map(os.path.abspath, newest_first)))
+        or missing(name)
+    )
 
 
 def missing(name):

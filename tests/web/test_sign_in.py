@@ -1,3 +1,4 @@
+import hmac
 import uuid
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
@@ -6,6 +7,7 @@ import pytest
 
 from tailrank.auth import passes
 from tailrank.auth.callers import OPERATOR, Caller, hash_key
+from tailrank.settings import Settings
 from tailrank.store import keys
 from tailrank.store.database import Database
 from tests.support.api import ok, refused
@@ -55,8 +57,10 @@ def test_a_key_opens_its_competition_until_signing_out(api, server):
         assert browser.api.get(f"/competitions/{contest.id}{page}").headers["cache-control"] == "no-store"
     assert {contest.id, other.id, public.id} & set(listed(browser.api)) == {contest.id, public.id}
     assert "needs a key" in Document(browser.api.get(f"/competitions/{other.id}"), 404).text
+    copy = {"Cookie": f"{COOKIE}={browser.api.cookies[COOKIE]}"}
     browser.api.post("/sign-out")
     visit(browser, "", 401)
+    Document(browser.api.get(address, headers=copy), 401)
     assert key not in server.log
 
 
@@ -84,18 +88,39 @@ def test_a_cookie_does_not_outlast_a_key_that_expires(api, server, hours_left, s
     holder, end = Caller(uuid.uuid4().hex[:12], "reader", contest.id), now + timedelta(hours=hours_left)
     with closing(Database(server.database_url, 60)) as database, database.writing() as session:
         keys.insert(session, keys.KeyRow(holder.key_id, hash_key(secret), "reader", contest.id, None, now, end))
-    cookie = {"Cookie": f"{COOKIE}={passes.issue(secret, holder, now)}"}
+        cookie = {"Cookie": f"{COOKIE}={passes.issue(session, Settings(), holder, now)}"}
     Document(api.with_key(None).get(f"/competitions/{contest.id}", headers=cookie), status)
 
 
-def test_an_old_or_altered_cookie_opens_nothing(stateless):
+def statuses(contest, cookies):
+    client, address = contest.with_key(None).api, f"/competitions/{contest.id}"
+    return [client.get(address, headers={"Cookie": f"{COOKIE}={each}"}).status_code for each in cookies]
+
+
+def test_an_old_or_altered_cookie_opens_nothing(stateless, shared_server):
+    """The good one comes from another process, as after a restart or from a replica."""
     contest, now = stateless.create(), datetime.now(UTC)
-    good, old = (passes.issue(ADMIN_KEY, OPERATOR, now - timedelta(hours=hours)) for hours in (11, 13))
-    prolonged = f"{good.rpartition('.')[0]}.{old.rpartition('.')[2]}"
-    cookies = [good, old, prolonged, passes.issue("another key", OPERATOR, now), ADMIN_KEY, "", "a.b.c"]
-    client, address = stateless.with_key(None), f"/competitions/{contest.id}"
-    statuses = [client.get(address, headers={"Cookie": f"{COOKIE}={each}"}).status_code for each in cookies]
-    assert statuses == [200] + [401] * 6
+    with closing(Database(shared_server("sqlite").database_url)) as database, database.writing() as session:
+        good, replaced, old = (
+            passes.issue(session, Settings(admin_key=key), OPERATOR, now - timedelta(hours=hours))
+            for key, hours in ((ADMIN_KEY, 11), ("another key", 11), (ADMIN_KEY, 13))
+        )
+    readers = signed_in(contest, new_key(contest)["key"]).api.cookies[COOKIE]
+    promoted = f"{OPERATOR.key_id}.{readers.partition('.')[2]}"
+    assert statuses(contest, [good, replaced, old, promoted, ADMIN_KEY, "", "a.b.c"]) == [200] + [401] * 6
+
+
+def test_the_database_holds_nothing_that_makes_a_cookie(stateless, shared_server):
+    contest = stateless.create()
+    key = new_key(contest)
+    cookie = signed_in(contest, key["key"]).api.cookies[COOKIE]
+    with closing(Database(shared_server("sqlite").database_url)) as database, database.reading() as session:
+        hashes = [row[0] for row in session.driver.execute("SELECT hash FROM passes")] + [hash_key(key["key"])]
+    assert cookie.partition(".")[2] not in str(hashes)
+    claim = f"{key['id']}.{int(datetime.now(UTC).timestamp()) + 60}"
+    signed = f"{claim}.{hmac.digest(hashes[-1].encode(), f'pages {claim}'.encode(), 'sha256').hex()}"
+    forged = [signed, *(f"{key['id']}.{each}" for each in hashes)]
+    assert statuses(contest, [cookie, *forged]) == [200] + [401] * len(forged)
 
 
 @pytest.mark.parametrize("body", [b"key=not-a-key-of-ours", b"", b"key=%00%ff", b"\xff\xfe"])
@@ -107,7 +132,7 @@ def test_a_wrong_key_is_not_shown_again(stateless, body):
 
 
 def test_a_huge_form_is_refused(stateless):
-    assert "too long to be a key" in Document(stateless.post("/sign-in", data={"key": "k" * 70_000}), 413).text
+    assert "too long" in Document(stateless.post("/sign-in", data={"key": "k" * 70_000}), 413).text
 
 
 @pytest.mark.parametrize("route", ["/sign-in", "/sign-out"])

@@ -24,6 +24,12 @@ _OF_TABLES = (score, backtest, consistency, estimates, regressions, allocations)
 ANALYSES: dict[str, Analysis] = {each.__name__: each for each in (*_OF_COMPETITIONS, *_OF_TABLES)}
 
 
+def named(analysis: Analysis) -> Analysis:
+    """Add an analysis from a higher layer, such as the report."""
+    ANALYSES[analysis.__name__] = analysis
+    return analysis
+
+
 @cache
 def options_of(analysis: Analysis) -> Any:
     """The model of an analysis's `query` or `request`."""

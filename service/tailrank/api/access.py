@@ -1,7 +1,7 @@
 """Dependencies that let a request in: its key first, then its competition, then its query."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from functools import cache
 from typing import Annotated, Any, get_origin, get_type_hints
@@ -9,6 +9,7 @@ from typing import Annotated, Any, get_origin, get_type_hints
 from fastapi import Depends, Path, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
+from tailrank.api.admission.metering import stay_of
 from tailrank.auth import callers
 from tailrank.auth.callers import ORGANISERS, SUBMITTERS, Caller, Role
 from tailrank.competitions.model.competition import Competition
@@ -75,9 +76,21 @@ def _parameters_of(route: Callable[..., Any]) -> dict[str, bool]:
 
 
 def count_request(request: Request, caller: Caller) -> None:
-    """Count a request against its key's rate. Visitors are told apart by their addresses."""
+    """Count a request among its caller's open ones, and against the rate. Visitors go by their addresses."""
     request.scope[KEY_ID] = caller.key_id or None
-    request.app.state.rates.count(caller.key_id or f"visitor {request.client and request.client.host}")
+    stay = stay_of(request)
+    stay.belongs_to(caller)
+    request.app.state.rates.count(stay.holder)
+
+
+def for_reading(admit: Callable[..., Access]) -> Callable[..., Awaitable[Access]]:
+    """The dependency `admit`, followed by the wait for a turn to read, which takes no thread."""
+
+    async def in_turn(access: Annotated[Access, Depends(admit)]) -> Access:
+        await stay_of(access.request).wait_to_read()
+        return access
+
+    return in_turn
 
 
 def _identify(request: Request, session: Session, credentials: HTTPAuthorizationCredentials | None) -> Caller:
@@ -125,6 +138,6 @@ def _in_competition(roles: tuple[Role, ...] | None) -> Callable[..., Competition
 AnyKey = Annotated[Access, Depends(_with_key(None))]
 AdminKey = Annotated[Access, Depends(_with_key(("admin",)))]
 ManagingKey = Annotated[Access, Depends(_with_key(ORGANISERS))]
-Reader = Annotated[CompetitionAccess, Depends(_in_competition(None))]
+Reader = Annotated[CompetitionAccess, Depends(for_reading(_in_competition(None)))]
 Submitter = Annotated[CompetitionAccess, Depends(_in_competition(SUBMITTERS))]
 Organiser = Annotated[CompetitionAccess, Depends(_in_competition(ORGANISERS))]

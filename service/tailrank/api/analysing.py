@@ -1,6 +1,5 @@
 """Answers with an analysis, or with `Prefer: respond-async` stores the call as a job."""
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,17 +7,19 @@ from fastapi import Request, Response
 
 from tailrank.analyses.named import Analysis, options_of
 from tailrank.api.access import Access, CompetitionAccess
-from tailrank.api.admission.metering import METER
+from tailrank.api.admission.metering import stay_of
 from tailrank.api.bodies import RequestBody
-from tailrank.api.responses import respond, respond_tagged
+from tailrank.api.gateway import root_of
+from tailrank.api.headers import prefers_async
+from tailrank.api.responses import JSON, respond, respond_tagged
+from tailrank.api.transactions import IDEMPOTENT, ticket_of
 from tailrank.auth.callers import VISITOR
 from tailrank.competitions.reading.selection import Selection
+from tailrank.competitions.reading.views import View
 from tailrank.jobs.board import Job, JobBoard
-from tailrank.refusals import Unauthorized
 from tailrank.store.jobs import OPEN, Call
 
-_RESPOND_ASYNC = re.compile(r"(?:^|,)\s*respond-async\s*(?:$|[,;])", re.IGNORECASE)
-_REMEDY = "Send the header 'Prefer: respond-async' to run it as a job, ask for less, or raise TAILRANK_WORK_BUDGET."
+_REMEDY = "Send {}the header 'Prefer: respond-async' to run it as a job, ask for less, or raise TAILRANK_WORK_BUDGET."
 _PREFER = {
     "name": "Prefer",
     "in": "header",
@@ -27,7 +28,7 @@ _PREFER = {
     "schema": {"type": "string"},
 }
 _ACCEPTED = {
-    "model": Job,
+    "content": {JSON: {"schema": {"$ref": "#/components/schemas/Job"}}},
     "description": "Queued as a job.",
     "headers": {"Location": {"description": "Where to ask for the job.", "schema": {"type": "string"}}},
 }
@@ -35,26 +36,30 @@ _ACCEPTED = {
 
 def deferrable(openapi_extra: Mapping[str, Any] = {}) -> dict[str, Any]:
     """The arguments that describe a route which may answer with a job."""
-    return {"responses": {202: _ACCEPTED}, "openapi_extra": {**openapi_extra, "parameters": [_PREFER]}}
+    parameters = [_PREFER, *IDEMPOTENT["parameters"]]
+    return {"responses": {202: _ACCEPTED}, "openapi_extra": {**openapi_extra, "parameters": parameters}}
 
 
 def analyse(access: CompetitionAccess, analysis: Analysis, query: Selection) -> Response:
     """The answer of an analysis of a competition."""
     view = access.view(query)
-    if _prefers_async(access.request):
-        # The answer describes the competition as it is now, however long the job waits.
-        options = query.model_copy(update={"as_of": str(view.revision)}).model_dump_json(exclude_unset=True)
-        return _defer(access, Call(analysis.__name__, access.competition.id, options.encode()))
-    access.request.scope[METER].remedy = _REMEDY
-    return respond_tagged(access.request, analysis(view, query))
+    return as_job(access, analysis, view, query) or respond_tagged(access.request, analysis(view, query))
+
+
+def as_job(access: CompetitionAccess, analysis: Analysis, view: View, query: Selection) -> Response | None:
+    """The 202 of an analysis of a competition; None if it is to be answered at once."""
+    if not _becomes_job(access):
+        return None
+    # The answer describes the competition as it is now, however long the job waits.
+    options = query.model_copy(update={"as_of": str(view.revision)}).model_dump_json(exclude_unset=True)
+    return _defer(access, Call(analysis.__name__, access.competition.id, options.encode()), None)
 
 
 def analyse_body(access: Access, analysis: Analysis, body: RequestBody) -> Response:
     """The answer of an analysis of the request's own data. Of a job's body, only the syntax is checked now."""
-    if _prefers_async(access.request):
+    if _becomes_job(access):
         body.document()
-        return _defer(access, Call(analysis.__name__, None, body.content))
-    access.request.scope[METER].remedy = _REMEDY
+        return _defer(access, Call(analysis.__name__, None, body.content), body)
     return respond(analysis(body.parse(options_of(analysis)), body.limits))
 
 
@@ -71,14 +76,18 @@ def job_response(job: Job, status: int = 200) -> Response:
     return response
 
 
-def _prefers_async(request: Request) -> bool:
-    return any(_RESPOND_ASYNC.search(value) for value in request.headers.getlist("prefer"))
+def _becomes_job(access: Access) -> bool:
+    """Whether a job is asked for and possible. A visitor can't have one, which is no reason to refuse (RFC 7240)."""
+    has_key = access.caller is not VISITOR
+    stay_of(access.request).meter.remedy = _REMEDY.format("" if has_key else "a key and ")
+    return has_key and prefers_async(access.request)
 
 
-def _defer(access: Access, call: Call) -> Response:
-    if access.caller is VISITOR:
-        raise Unauthorized("key_required", "A job belongs to a key. Send one, or leave out 'Prefer: respond-async'.")
-    job = board_of(access.request).accept(access.caller, call)
+def _defer(access: Access, call: Call, body: RequestBody | None) -> Response:
+    job, replayed = board_of(access.request).accept(access.caller, call, ticket_of(access, body))
     response = job_response(job, 202)
-    response.headers.update({"Location": f"/v1/jobs/{job.id}", "Preference-Applied": "respond-async"})
+    location = f"{root_of(access.request)}/v1/jobs/{job.id}"
+    response.headers.update({"Location": location, "Preference-Applied": "respond-async"})
+    if replayed:
+        response.headers["Idempotent-Replayed"] = "true"
     return response

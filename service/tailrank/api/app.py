@@ -9,10 +9,11 @@ from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
 from tailrank import __version__
-from tailrank.api import openapi, problems
+from tailrank.api import gateway, handover, openapi, problems
 from tailrank.api.admission.capacity import Capacity
 from tailrank.api.admission.metering import Metering
 from tailrank.api.admission.rates import Rates
+from tailrank.api.annex import Annex
 from tailrank.api.metrics import Metrics
 from tailrank.api.observing import Observing
 from tailrank.api.routes import router
@@ -33,8 +34,11 @@ _SECTIONS = ("Competitions", "Writing", "Analyses", "Reading", "Without storing"
 _PROBE_TIMEOUT = 5.0
 
 
-def create_app(settings: Settings) -> FastAPI:
-    """The API. It does not touch the database until it is started, and does not migrate it."""
+def create_app(settings: Settings, annex: Annex | None = None, *, in_annex: bool = False) -> FastAPI:
+    """The API. It does not touch the database until it is started, and does not migrate it.
+
+    Without an `annex` it reads large bodies itself. `in_annex`, it leaves the log and the gateway to the other process.
+    """
     app = FastAPIOffline(
         title="Tailrank",
         version=__version__,
@@ -48,7 +52,8 @@ def create_app(settings: Settings) -> FastAPI:
     )
     state = app.state
     state.service = Service(settings)
-    state.capacity = Capacity(settings)
+    keys, visitors = Capacity(settings), Capacity(settings, for_visitors=True)
+    state.threads = keys.threads + visitors.threads
     state.rates = Rates(settings)
     # Probes have connections and threads of their own, so that they answer when all others are taken.
     state.probe_database = Database(settings.database_url, _PROBE_TIMEOUT, settings.silence_timeout, serving=True)
@@ -57,8 +62,11 @@ def create_app(settings: Settings) -> FastAPI:
     state.jobs = JobBoard(state.service)
 
     app.openapi = partial(openapi.document, app)  # type: ignore[method-assign]
-    app.add_middleware(Metering, settings=settings, capacity=state.capacity)
-    app.add_middleware(Observing, metrics=state.metrics)
+    app.add_middleware(Metering, settings=settings, keys=keys, visitors=visitors)
+    if not in_annex:
+        app.add_middleware(Observing, metrics=state.metrics)
+        gateway.install(app, settings)
+    handover.install(app, annex)
     problems.install_handlers(app)
     app.include_router(router)
     return app
@@ -66,6 +74,8 @@ def create_app(settings: Settings) -> FastAPI:
 
 @asynccontextmanager
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
-    to_thread.current_default_thread_limiter().total_tokens = app.state.capacity.threads
-    with closing(app.state.service.database), closing(app.state.probe_database), attending(app.state.jobs):
+    state = app.state
+    to_thread.current_default_thread_limiter().total_tokens = state.threads
+    jobs = attending(state.jobs, partial(handover.run_job, state.annex))
+    with closing(state.service.database), closing(state.probe_database), jobs:
         yield

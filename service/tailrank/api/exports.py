@@ -1,25 +1,19 @@
 """Listings as streamed CSV."""
 
-import re
 from collections import deque
 from itertools import chain, islice
 
 from fastapi import Request, Response
 from fastapi.responses import StreamingResponse
 
-from tailrank.api.responses import cache_headers, is_fresh
+from tailrank.api.headers import is_fresh, preferred_type
+from tailrank.api.responses import JSON, cache_headers
 from tailrank.competitions.reading.listings import Listing
 from tailrank.ingest.files.csv_output import csv_header, csv_rows
 
-_WEIGHT = re.compile(r";\s*q=([01](?:\.\d*)?)", re.ASCII)
-
 
 def wants_csv(request: Request) -> bool:
-    weights = {}
-    for choice in request.headers.get("accept", "").lower().split(","):
-        given = _WEIGHT.search(choice)
-        weights[choice.partition(";")[0].strip()] = float(given[1]) if given else 1.0
-    return 0 < weights.get("text/csv", 0) >= weights.get("application/json", 0)
+    return preferred_type(request, (JSON, "text/csv")) != JSON
 
 
 def stream_csv(request: Request, listing: Listing) -> Response:
@@ -29,7 +23,7 @@ def stream_csv(request: Request, listing: Listing) -> Response:
     """
     view = listing.view
     headers = cache_headers(_identity(request, listing)) | {"Tailrank-Revision": str(view.revision)}
-    if is_fresh(request, headers):
+    if is_fresh(request, headers["ETag"]):
         return Response(status_code=304, headers=headers)
     if listing.kind == "scores" and view.definition != view.competition.definition:
         # Any row may lie outside the domain of another score.

@@ -11,6 +11,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from tailrank import logs
 from tailrank.api.access import KEY_ID
 from tailrank.api.admission.metering import PROBES
+from tailrank.api.gateway import SENT_METHOD
 from tailrank.api.metrics import Metrics
 
 logger = logging.getLogger("tailrank.requests")
@@ -51,17 +52,18 @@ class Observing:
 
     def _record(self, scope: Scope, status: int, seconds: float) -> None:
         route = getattr(scope.get("route"), "path", "other")
-        self.metrics.observe(scope["method"], route, status, seconds)
+        method = scope.get(SENT_METHOD, scope["method"])
+        self.metrics.observe(method, route, status, seconds)
         level = logging.DEBUG if status == 200 and route in PROBES else logging.INFO
         if logger.isEnabledFor(level):
             # Not the query, where a careless client may have put a secret.
             fields = {
-                "method": scope["method"],
+                "method": method,
                 "path": scope["path"][:500],
                 "status": status,
                 "milliseconds": round(seconds * 1000, 1),
                 "key_id": scope.get(KEY_ID),
-                "client": (scope.get("client") or [None])[0],
+                "client": scope["client"][0][:100] if scope.get("client") else None,
             }
             # Not logger.log, which would inspect the stack for each request.
             logger.handle(logger.makeRecord(logger.name, level, "", 0, "request", (), None, extra={"fields": fields}))

@@ -10,6 +10,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.routing import compile_path
 
+from tailrank.api.gateway import path_of
 from tailrank.core.errors import Fault, TailrankError, shown
 from tailrank.ingest.validation import summary
 from tailrank.serialising import problem_json
@@ -35,7 +36,7 @@ def install_handlers(app: FastAPI) -> None:
     @app.exception_handler(HTTPException)
     async def no_route(request: Request, error: HTTPException) -> Response:
         status, headers = HTTPStatus(error.status_code), dict(error.headers or {})
-        if status is HTTPStatus.METHOD_NOT_ALLOWED and (methods := _methods_of(app, request.scope["path"])):
+        if status is HTTPStatus.METHOD_NOT_ALLOWED and (methods := _methods_of(app, path_of(request))):
             headers["Allow"] = methods
         detail = f"{status.phrase}: {request.method} {shown(request.scope['path'], 200)}. /docs lists the routes."
         return problem_response(TailrankError(status.name.lower(), detail), status.value, headers)
@@ -52,7 +53,8 @@ def install_handlers(app: FastAPI) -> None:
 def _methods_of(app: FastAPI, path: str) -> str:
     """All the methods that a path takes. Starlette names only those of the first route that matches."""
     paths = app.openapi()["paths"]
-    return ", ".join(method.upper() for each in paths if compile_path(each)[0].match(path) for method in paths[each])
+    methods = [method.upper() for each in paths if compile_path(each)[0].match(path) for method in paths[each]]
+    return ", ".join(methods + ["HEAD"] * ("GET" in methods))
 
 
 def _parameter_fault(error: Any) -> Fault:

@@ -6,6 +6,7 @@ from typing import Any
 
 from fastapi import Request, Response
 
+from tailrank.api.headers import is_fresh
 from tailrank.serialising import to_json
 
 JSON = "application/json"
@@ -22,7 +23,7 @@ def respond_tagged(request: Request, result: Any) -> Response:
 
 def tagged(request: Request, body: bytes, media_type: str, headers: Mapping[str, str] | None = None) -> Response:
     validators = cache_headers(body)
-    if is_fresh(request, validators):
+    if is_fresh(request, validators["ETag"]):
         return Response(status_code=304, headers=validators)
     return Response(body, media_type=media_type, headers={**validators, **(headers or {})})
 
@@ -30,9 +31,4 @@ def tagged(request: Request, body: bytes, media_type: str, headers: Mapping[str,
 def cache_headers(content: bytes) -> dict[str, str]:
     """The ETag and caching rules. They are private: a shared cache would hand one contestant's view to another."""
     tag = hashlib.sha256(content).hexdigest()[:32]
-    return {"ETag": f'"{tag}"', "Cache-Control": "private, no-cache", "Vary": "Authorization, Accept"}
-
-
-def is_fresh(request: Request, validators: Mapping[str, str]) -> bool:
-    known = {tag.strip().removeprefix("W/") for tag in request.headers.get("if-none-match", "").split(",")}
-    return bool(known & {validators["ETag"], "*"})
+    return {"ETag": f'"{tag}"', "Cache-Control": "private, no-cache", "Vary": "Authorization, Accept, Prefer"}

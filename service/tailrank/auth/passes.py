@@ -1,43 +1,49 @@
-"""The pass that a browser keeps in a cookie. It is signed with a key's hash and holds no key, so it can't write."""
+"""The pass that a browser keeps in a cookie: a key's id and 256 random bits.
+
+It holds no key, so it can't write. The database has only its hash, so reading that gives nobody a pass.
+"""
 
 import hmac
 import re
+import secrets
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 
-from tailrank.auth.callers import OPERATOR, Caller, hash_key, holder_of
+from tailrank.auth.callers import OPERATOR, Caller, hash_key, holder_of_id
 from tailrank.refusals import Unauthorized
 from tailrank.settings import Settings
-from tailrank.store import keys
+from tailrank.store import passes
 from tailrank.store.session import Session
 
 LIFETIME = timedelta(hours=12)
 
-_PASS = re.compile(r"(?P<key_id>[\w-]{1,64})\.(?P<until>[0-9]{1,12})\.[0-9a-f]{64}", re.ASCII)
+_PASS = re.compile(r"(?P<key_id>[\w-]{1,64})\.[0-9a-f]{64}", re.ASCII)
 
 
-def issue(secret: str, caller: Caller, now: datetime) -> str:
-    return _signed(hash_key(secret), caller.key_id, int((now + LIFETIME).timestamp()))
+def issue(session: Session, settings: Settings, caller: Caller, now: datetime) -> str:
+    """A new pass for a key's holder."""
+    text = f"{caller.key_id}.{secrets.token_hex(32)}"
+    if session.try_lock("forgetting passes"):
+        passes.forget_expired(session, now)
+    passes.insert(session, _hashed(text, settings), now + LIFETIME)
+    return text
 
 
 def holder(session: Session, settings: Settings, text: str) -> Caller | None:
-    """The caller behind a pass; None once it has run out, or its key has expired or been revoked."""
-    now, parts = datetime.now(UTC), _PASS.fullmatch(text)
-    if parts is None or int(parts["until"]) <= now.timestamp():
-        return None
-    key_id = parts["key_id"]
-    if key_id == OPERATOR.key_id and settings.admin_key:
-        caller, key_hash = OPERATOR, hash_key(settings.admin_key.get_secret_value().strip())
-    else:
-        key = keys.find(session, key_id)
-        if key is None:
-            return None
-        try:
-            caller, key_hash = holder_of(key), key.hash
-        except Unauthorized:
-            return None
-    return caller if hmac.compare_digest(text, _signed(key_hash, key_id, int(parts["until"]))) else None
+    """Whose pass it is; None once it has run out or been given back, or its key has expired or been revoked."""
+    if (parts := _PASS.fullmatch(text)) and passes.holds(session, _hashed(text, settings), datetime.now(UTC)):
+        with suppress(Unauthorized):
+            return holder_of_id(session, parts["key_id"])
+    return None
 
 
-def _signed(key_hash: str, key_id: str, until: int) -> str:
-    claim = f"{key_id}.{until}"
-    return f"{claim}.{hmac.digest(key_hash.encode(), f'pages {claim}'.encode(), 'sha256').hex()}"
+def give_back(session: Session, settings: Settings, text: str) -> None:
+    """End a pass, and so every copy of its cookie."""
+    passes.delete(session, _hashed(text, settings))
+
+
+def _hashed(text: str, settings: Settings) -> str:
+    """What is stored of a pass. The operator's depends on TAILRANK_ADMIN_KEY, and so ends when that is changed."""
+    if text.startswith(f"{OPERATOR.key_id}.") and settings.admin_key:
+        return hmac.digest(settings.admin_key.get_secret_value().strip().encode(), text.encode(), "sha256").hex()
+    return hash_key(text)

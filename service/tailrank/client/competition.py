@@ -4,7 +4,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any, Literal, TypeAlias, Unpack, cast
@@ -110,7 +110,17 @@ class Competition:
 
     def report(self, to: Destination, forecaster: str | None = None, **selection: Unpack[Selection]) -> None:
         """Save the report, as one self-contained HTML file."""
-        self._download("/report", "text/html", to, {"forecaster": forecaster, **selection})
+        query = {"forecaster": forecaster, **selection}
+        if not self._answers.prefer_jobs:
+            try:
+                self._download("/report", "text/html", to, query)
+                return
+            except ApiError as error:
+                if error.code != "over_budget":
+                    raise
+        html = self._answers.job(self._request("GET", "/report", query))["html"]
+        with _opened(to) as destination:
+            destination.write(html.encode())
 
     def _request(self, method: str, route: str, query: Mapping[str, Any] | None = None) -> Request:
         return Request(method, f"/v1/competitions/{segment(self.id)}{route}", query or {})
@@ -146,8 +156,12 @@ class Competition:
             if codes := response.headers.get("tailrank-warnings"):
                 log.warning("Warning: The export comes with the warning(s) %s.", codes)
             whole.seek(0)
-            with Path(to).open("wb") if isinstance(to, str | os.PathLike) else nullcontext(to) as destination:
+            with _opened(to) as destination:
                 shutil.copyfileobj(whole, destination)
+
+
+def _opened(to: Destination) -> AbstractContextManager[IO[bytes]]:
+    return Path(to).open("wb") if isinstance(to, str | os.PathLike) else nullcontext(to)
 
 
 def _file_content(data: Any) -> bytes | None:

@@ -43,7 +43,11 @@ class Answers:
             except ApiError as error:
                 if error.code != "over_budget":
                     raise
-        return self.one(request.with_headers({"Prefer": "respond-async"}), table)
+        return self.job(request, table)
+
+    def job(self, request: Request, table: Table | None = None) -> Any:
+        """The answer through a job, of which there is one however often the request is repeated."""
+        return self.one(request.with_headers({"Prefer": "respond-async"}).once(), table)
 
     def pages(self, request: Request, *, analysis: bool = False) -> Json:
         """The first page, with the rows and warnings of all."""

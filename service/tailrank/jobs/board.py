@@ -16,6 +16,7 @@ import orjson
 
 from tailrank.auth.callers import Caller
 from tailrank.competitions.service import Service
+from tailrank.competitions.writing.idempotency import Ticket
 from tailrank.core.errors import Notice, TailrankError, shown
 from tailrank.refusals import Conflict, NotFound, Refusal, Unavailable
 from tailrank.serialising import Problem, problem_json
@@ -66,18 +67,26 @@ class JobBoard:
         self.database = service.database
         self.arrival = threading.Event()
 
-    def accept(self, caller: Caller, call: Call) -> Job:
-        now = datetime.now(UTC)
-        job = JobRow(secrets.token_hex(16), caller.key_id, "queued", 0.0, 0, len(call.options), now, self._expiry(now))
+    def accept(self, caller: Caller, call: Call, ticket: Ticket | None = None) -> tuple[Job, bool]:
+        """Queue a job, unless the ticket has one already. Returns the job, and whether it is such an earlier one."""
         with self.database.writing() as session:
             session.lock(f"jobs of {caller.key_id}")
-            self._check_room(session, job)
+            known = None if ticket is None else ticket.earlier_answer(session)
+            job_id = secrets.token_hex(16) if known is None else orjson.loads(known)
+            if known is not None and (earlier := jobs.find(session, job_id)) is not None:
+                return self._described(session, earlier), True
+            now = datetime.now(UTC)
+            job = JobRow(job_id, caller.key_id, "queued", 0.0, 0, len(call.options), now, self._expiry(now))
+            # Every key's first job goes before any key's second, so that no key can fill the queue for the others.
+            job = job._replace(turn=self._check_room(session, job))
             jobs.insert(session, job, call)
             if not self.database.is_sqlite:
-                procrastinate.defer(session, job.id)
+                procrastinate.defer(session, job.id, priority=-job.turn)
+            if ticket is not None and known is None:
+                ticket.keep_answer(session, orjson.dumps(job.id), self.settings.idempotency_days)
             described = self._described(session, job)
         self.arrival.set()
-        return described
+        return described, False
 
     def read(self, caller: Caller, job_id: str) -> Job:
         """The job. One that the caller may not see looks like none."""
@@ -151,7 +160,8 @@ class JobBoard:
         times = job.created_at, job.started_at, job.finished_at, job.expires_at
         return Job(job.id, cast(Status, job.status), job.progress, job.attempts, *times, result, error, warnings)
 
-    def _check_room(self, session: Session, job: JobRow) -> None:
+    def _check_room(self, session: Session, job: JobRow) -> int:
+        """Refuse a job that its key has no room for. Returns the number of the key's open jobs."""
         count, size = jobs.usage(session, job.key_id, job.created_at)
         if count >= self.settings.max_open_jobs:
             detail = f"This key has too many open jobs; {self.settings.named('max_open_jobs')}. Wait, or cancel one."
@@ -162,6 +172,7 @@ class JobBoard:
                 "Wait until some finish or expire."
             )
             raise TooManyJobs("too_many_jobs", detail)
+        return count
 
     def _expiry(self, now: datetime) -> datetime:
         return now + timedelta(hours=self.settings.job_hours)

@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from datetime import UTC, datetime, timedelta
 
 from tailrank.jobs.board import JobBoard
-from tailrank.jobs.running import HandedBack, run
+from tailrank.jobs.running import HandedBack
 from tailrank.refusals import Unavailable
 from tailrank.store import jobs
 from tailrank.store.session import Session
@@ -19,19 +19,19 @@ _SECONDS_TO_HAND_BACK = 5.0
 
 
 def lease_next(board: JobBoard) -> str | None:
-    """The id of the oldest job that no live process holds. It is this one's until the lease runs out."""
+    """The id of the next job that no live process holds. It is this one's until the lease runs out."""
     with board.database.reading() as session:
-        if jobs.oldest_unleased(session, datetime.now(UTC)) is None:
+        if jobs.next_unleased(session, datetime.now(UTC)) is None:
             return None
     with board.database.writing() as session:
-        if (job_id := jobs.oldest_unleased(session, datetime.now(UTC))) is not None:
+        if (job_id := jobs.next_unleased(session, datetime.now(UTC))) is not None:
             _lease(board, session, job_id)
         return job_id
 
 
 @contextmanager
-def attending(board: JobBoard) -> Iterator[None]:
-    """Run the threads. On leaving, running jobs go back to the queue."""
+def attending(board: JobBoard, run: Callable[[JobBoard, str, Callable[[], bool]], None]) -> Iterator[None]:
+    """Run the threads, which do each job through `run`. On leaving, running jobs go back to the queue."""
     closing, held = threading.Event(), set[str]()
 
     def tend() -> None:

@@ -12,7 +12,10 @@ OPEN = ("queued", "running")
 
 
 class JobRow(NamedTuple):
-    """A job. `size` is the bytes of its options while it is open, and then of its answer."""
+    """A job. `size` is the bytes of its options while it is open, and then of its answer.
+
+    `turn` is how many open jobs its key had when it came. The lowest runs first.
+    """
 
     id: str
     key_id: str
@@ -26,6 +29,7 @@ class JobRow(NamedTuple):
     finished_at: datetime | None = None
     leased_until: datetime | None = None
     answer: bytes | None = None
+    turn: int = 0
 
 
 class Call(NamedTuple):
@@ -78,10 +82,10 @@ def forget_call(session: Session, job_id: str) -> None:
     session.execute(sa.delete(job_calls).where(job_calls.c.job == job_id))
 
 
-def oldest_unleased(session: Session, now: datetime) -> str | None:
-    """The id of the open job that has waited longest for one of SQLite's threads."""
+def next_unleased(session: Session, now: datetime) -> str | None:
+    """The id of the open job that is next for one of SQLite's threads."""
     free = sa.or_(jobs.c.leased_until.is_(None), jobs.c.leased_until < now)
-    query = sa.select(jobs.c.id).where(jobs.c.status.in_(OPEN), free).order_by(jobs.c.created_at).limit(1)
+    query = sa.select(jobs.c.id).where(jobs.c.status.in_(OPEN), free).order_by(jobs.c.turn, jobs.c.created_at).limit(1)
     return session.execute(query).scalar()
 
 

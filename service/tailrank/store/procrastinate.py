@@ -40,9 +40,9 @@ def upgrade(session: Session) -> None:
     session.driver.execute("INSERT INTO procrastinate_migrations SELECT unnest(%s::text[])", [pending])
 
 
-def defer(session: Session, job_id: str) -> None:
+def defer(session: Session, job_id: str, priority: int = 0) -> None:
     """Queue a job in the session's transaction, so that it and its entry are stored together or not at all."""
-    _producer().configure_task(TASK, queue=QUEUE, connection=session.driver).defer(job_id=job_id)
+    _producer().configure_task(TASK, queue=QUEUE, priority=priority, connection=session.driver).defer(job_id=job_id)
 
 
 def live_workers(session: Session, silence: float) -> int:

@@ -133,6 +133,14 @@ keys = sa.Table(
     sa.Column("revoked_at", Moment),
 )
 
+# Browsers that are signed in. Like jobs, they are no part of the record.
+passes = sa.Table(
+    "passes",
+    metadata,
+    sa.Column("hash", sa.Text, primary_key=True),
+    sa.Column("expires_at", Moment, nullable=False, index=True),
+)
+
 answers = sa.Table(
     "idempotent_answers",
     metadata,
@@ -160,6 +168,7 @@ jobs = sa.Table(
     sa.Column("finished_at", Moment),
     sa.Column("leased_until", Moment),
     sa.Column("answer", sa.LargeBinary),
+    sa.Column("turn", sa.Integer, nullable=False, server_default="0"),
 )
 
 # Apart, since SQLite would write large options again with each report of progress.

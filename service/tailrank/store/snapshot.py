@@ -16,7 +16,8 @@ from tailrank.store.session import Session
 
 Batch = list[tuple[Any, ...]]
 
-RECORD = tuple(table for table in schema.metadata.sorted_tables if table not in (schema.jobs, schema.job_calls))
+_PASSING = (schema.jobs, schema.job_calls, schema.passes)
+RECORD = tuple(table for table in schema.metadata.sorted_tables if table not in _PASSING)
 """The tables that last, each after those that it refers to."""
 
 # Stale statistics must not turn a lookup per row into a scan per row. A pause between batches is no idle client.

@@ -6,14 +6,7 @@ from urllib.parse import urlencode
 
 from fastapi import Request
 
-
-def root_of(request: Request) -> str:
-    """The prefix under which a proxy serves the application, if any."""
-    return str(request.scope.get("root_path", "")).rstrip("/")
-
-
-def path_of(request: Request) -> str:
-    return str(request.scope["path"]).removeprefix(root_of(request))
+from tailrank.api.gateway import root_of
 
 
 @dataclass(frozen=True)

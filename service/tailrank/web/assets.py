@@ -10,7 +10,7 @@ from importlib.resources import files
 
 from fastapi import APIRouter, Request, Response
 
-from tailrank.api.responses import is_fresh
+from tailrank.api.headers import accepts_gzip, is_fresh
 from tailrank.refusals import NotFound
 
 PLOTLY, SCRIPT, STYLES, ICON = "plotly.min.js", "pages.js", "pages.css", "icon.svg"
@@ -33,17 +33,21 @@ class Asset:
     media_type: str
 
     @cached_property
+    def content(self) -> bytes:
+        return self.text.encode()
+
+    @cached_property
     def version(self) -> str:
-        return hashlib.sha256(self.text.encode()).hexdigest()[:16]
+        return hashlib.sha256(self.content).hexdigest()[:16]
 
     @cached_property
     def policy_source(self) -> str:
         """What a policy lists to allow this text inline."""
-        return f"'sha256-{base64.b64encode(hashlib.sha256(self.text.encode()).digest()).decode()}'"
+        return f"'sha256-{base64.b64encode(hashlib.sha256(self.content).digest()).decode()}'"
 
     @cached_property
     def compressed(self) -> bytes:
-        return gzip.compress(self.text.encode(), 6, mtime=0)
+        return gzip.compress(self.content, 6, mtime=0)
 
 
 # Plotly adds its rules, one by one, to a style element that it creates empty.
@@ -87,14 +91,15 @@ def get_asset(request: Request, name: str) -> Response:
     found = asset(name)
     # During an upgrade, an old replica must not have its file kept under the new version's address.
     is_current = request.query_params.get("v") == found.version
+    zipped = accepts_gzip(request)
     headers = {
-        "ETag": f'"{found.version}"',
+        "ETag": f'"{found.version}{"-gzip" * zipped}"',
         "Cache-Control": "public, max-age=31536000, immutable" if is_current else "no-cache",
         "Vary": "Accept-Encoding",
         "X-Content-Type-Options": "nosniff",
     }
-    if is_fresh(request, headers):
+    if is_fresh(request, headers["ETag"]):
         return Response(status_code=304, headers=headers)
-    if "gzip" in request.headers.get("accept-encoding", ""):
+    if zipped:
         return Response(found.compressed, 200, headers | {"Content-Encoding": "gzip"}, found.media_type)
-    return Response(found.text, 200, headers, found.media_type)
+    return Response(found.content, 200, headers, found.media_type)

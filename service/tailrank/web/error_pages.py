@@ -9,8 +9,8 @@ from typing import cast
 from fastapi import FastAPI, Request, Response
 from starlette.concurrency import run_in_threadpool
 
+from tailrank.api.gateway import path_of
 from tailrank.api.problems import PROBLEM_JSON
-from tailrank.web.addresses import path_of
 from tailrank.web.rendering import page
 from tailrank.web.sign_in import own_page
 

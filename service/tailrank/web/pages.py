@@ -10,9 +10,10 @@ from fastapi.responses import RedirectResponse
 from fastapi.routing import APIRoute
 
 from tailrank.api.access import CompetitionAccess
+from tailrank.api.gateway import path_of, root_of
 from tailrank.competitions.reading.directory import readable
 from tailrank.competitions.reading.views import View
-from tailrank.web.addresses import Links, path_of, root_of
+from tailrank.web.addresses import Links
 from tailrank.web.backtest import backtest
 from tailrank.web.extent import extent
 from tailrank.web.filters import BacktestQuery, IndexQuery, OverviewQuery, Slice, choices, slice_of
@@ -77,7 +78,7 @@ def backtest_page(visit: CompetitionVisit, query: Annotated[BacktestQuery, Query
 
 @router.get("/competitions/{id}/report")
 def report_page(visit: CompetitionVisit, query: Annotated[ReportQuery, Query()]) -> Response:
-    response = report_response(visit, query)
+    response = report_response(visit, visit.view(query), query)
     response.headers.update(UNSTORED)
     return response
 

@@ -8,9 +8,9 @@ from fastapi import Request, Response
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from tailrank import __version__
+from tailrank.api.gateway import path_of, root_of
 from tailrank.auth.callers import VISITOR
 from tailrank.web import assets, formats, wording
-from tailrank.web.addresses import path_of, root_of
 
 HTML = "text/html; charset=utf-8"
 SAFETY_HEADERS = {"X-Content-Type-Options": "nosniff", "Referrer-Policy": "same-origin"}

@@ -7,7 +7,9 @@ from fastapi import APIRouter, Query, Response
 from fastapi.responses import HTMLResponse
 
 from tailrank.analyses.leaderboard import LeaderboardQuery
+from tailrank.analyses.named import named
 from tailrank.api.access import COMPETITION, CompetitionAccess, Reader
+from tailrank.api.analysing import as_job, deferrable
 from tailrank.api.responses import tagged
 from tailrank.competitions.reading.views import View
 from tailrank.store import revisions
@@ -29,14 +31,20 @@ class ReportQuery(LeaderboardQuery):
     """Whose backtests to report. If left out, those of the best eight."""
 
 
-@router.get("/report", response_class=HTMLResponse)
+@router.get("/report", response_class=HTMLResponse, **deferrable())
 def get_report(access: Reader, query: Annotated[ReportQuery, Query()]) -> Response:
     """One self-contained HTML file with the definition, the ranking, the backtests and the methods."""
-    return report_response(access, query)
-
-
-def report_response(access: CompetitionAccess, query: ReportQuery) -> Response:
     view = access.view(query)
+    return as_job(access, report_html, view, query) or report_response(access, view, query)
+
+
+@named
+def report_html(view: View, query: ReportQuery) -> dict[str, str]:
+    """The report as a job's result."""
+    return {"html": report(view, query).decode()}
+
+
+def report_response(access: CompetitionAccess, view: View, query: ReportQuery) -> Response:
     headers = {
         "Content-Security-Policy": f"{report_policy()}; frame-ancestors 'none'",
         "Content-Disposition": f'inline; filename="{view.competition.id}-revision-{view.revision}.html"',

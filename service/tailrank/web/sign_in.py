@@ -9,10 +9,11 @@ from fastapi import APIRouter, Depends, Query, Request, Response
 from fastapi.responses import RedirectResponse
 
 from tailrank.api.access import count_request, service_of
+from tailrank.api.bodies import small_body
+from tailrank.api.gateway import root_of
 from tailrank.auth import callers, passes
 from tailrank.ingest.validation import QueryModel
-from tailrank.refusals import Forbidden, TooLarge, Unauthorized
-from tailrank.web.addresses import root_of
+from tailrank.refusals import Forbidden, Unauthorized
 from tailrank.web.rendering import UNSTORED, page
 from tailrank.web.visitors import COOKIE, Visit
 
@@ -47,11 +48,8 @@ def refuse_other_sites(request: Request) -> None:
 
 async def _form(request: Request) -> dict[str, str]:
     refuse_other_sites(request)
-    body = b""
-    async for chunk in request.stream():
-        body += chunk
-        if len(body) > _LARGEST_FORM:
-            raise TooLarge("body_too_large", "That is too long to be a key.")
+    count_request(request, callers.VISITOR)
+    body = await small_body(request, _LARGEST_FORM)
     return dict(parse_qsl(body.decode(errors="replace")))
 
 
@@ -66,7 +64,6 @@ def sign_in_page(visit: Visit, query: Annotated[SignInQuery, Query()]) -> Respon
 @router.post("/sign-in")
 def sign_in(request: Request, form: Form) -> Response:
     service, secret, destination = service_of(request), form.get("key", "").strip(), own_page(form.get("next", "/"))
-    count_request(request, callers.VISITOR)
     try:
         with service.database.reading() as session:
             caller = callers.authenticate(session, service.settings, secret)
@@ -75,13 +72,20 @@ def sign_in(request: Request, form: Form) -> Response:
     response = RedirectResponse(root_of(request) + destination, 303, UNSTORED)
     # Behind a proxy that ends TLS, only the browser's Origin shows that the site is HTTPS.
     secure = request.url.scheme == "https" or request.headers.get("origin", "").startswith("https:")
-    pass_ = passes.issue(secret, caller, datetime.now(UTC))
+    with service.database.writing() as session:
+        pass_ = passes.issue(session, service.settings, caller, datetime.now(UTC))
     response.set_cookie(COOKIE, pass_, path=root_of(request) or "/", secure=secure, httponly=True, samesite="lax")
     return response
 
 
 @router.post("/sign-out", dependencies=[Depends(_form)])
 def sign_out(request: Request) -> Response:
+    service, pass_ = service_of(request), request.cookies.get(COOKIE, "")
+    with service.database.reading() as session:
+        is_signed_in = passes.holder(session, service.settings, pass_) is not None
+    if is_signed_in:
+        with service.database.writing() as session:
+            passes.give_back(session, service.settings, pass_)
     response = RedirectResponse(f"{root_of(request)}/", 303)
     response.delete_cookie(COOKIE, path=root_of(request) or "/", httponly=True)
     return response

@@ -4,7 +4,15 @@ from typing import Annotated
 
 from fastapi import Depends, Path, Request
 
-from tailrank.api.access import Access, CompetitionAccess, Credentials, check_query, count_request, service_of
+from tailrank.api.access import (
+    Access,
+    CompetitionAccess,
+    Credentials,
+    check_query,
+    count_request,
+    for_reading,
+    service_of,
+)
 from tailrank.auth import callers, passes
 
 COOKIE = "tailrank_pass"
@@ -24,7 +32,7 @@ def _visit(request: Request, credentials: Credentials) -> Access:
     return Access(request, service, caller)
 
 
-Visit = Annotated[Access, Depends(_visit)]
+Visit = Annotated[Access, Depends(for_reading(_visit))]
 
 
 def _enter(visit: Visit, competition_id: Annotated[str, Path(alias="id")]) -> CompetitionAccess:

@@ -5,9 +5,10 @@ from pydantic import Field
 
 from tailrank.api.access import COMPETITION, AdminKey, AnyKey, Organiser, Reader
 from tailrank.api.bodies import Body
+from tailrank.api.gateway import root_of
 from tailrank.api.openapi import takes
 from tailrank.api.responses import respond, respond_tagged
-from tailrank.api.transactions import IDEMPOTENT, answer, store, writes
+from tailrank.api.transactions import CONDITIONAL, IDEMPOTENT, answer, if_unchanged, store, writes
 from tailrank.competitions.model.competition import SLUG
 from tailrank.competitions.model.description import CompetitionDescription, describe
 from tailrank.competitions.model.terms import Terms
@@ -54,7 +55,7 @@ def create_competition(access: AdminKey, body: Body) -> Response:
     terms = Terms.model_construct(**{name: getattr(request, name) for name in Terms.model_fields})
     stored = store(access, administration.create, access.caller, request.id, definition, time_type, terms, body.limits)
     response = answer(stored, 201)
-    response.headers["Location"] = COMPETITION.format(id=request.id)
+    response.headers["Location"] = root_of(access.request) + COMPETITION.format(id=request.id)
     return response
 
 
@@ -75,17 +76,17 @@ def get_competition(access: Reader) -> Response:
 @router.patch(
     COMPETITION,
     response_model=CompetitionDescription,
-    openapi_extra=takes(AmendmentRequest, {"public": True}) | IDEMPOTENT,
+    openapi_extra=takes(AmendmentRequest, {"public": True}) | CONDITIONAL,
 )
 @writes()
 def amend_competition(access: Organiser, body: Body) -> Response:
     """Change settings. An amendment is a revision, so `as_of` reads under the settings of its time."""
-    changes = body.document()
-    return answer(store(access, administration.amend, access.caller, access.competition.id, changes, body.limits))
+    amend, changes = if_unchanged(access, administration.amend), body.document()
+    return answer(store(access, amend, access.caller, access.competition.id, changes, body.limits))
 
 
-@router.delete(COMPETITION, response_model=CompetitionDescription, openapi_extra=IDEMPOTENT)
+@router.delete(COMPETITION, response_model=CompetitionDescription, openapi_extra=CONDITIONAL)
 @writes()
 def delete_competition(access: AnyKey, competition_id: Annotated[str, Path(alias="id")]) -> Response:
     """Remove an archived competition for good, with its forecasts, outcomes, revisions and keys."""
-    return answer(store(access, administration.delete, access.caller, competition_id))
+    return answer(store(access, if_unchanged(access, administration.delete), access.caller, competition_id))

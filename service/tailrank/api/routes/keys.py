@@ -51,8 +51,7 @@ def revoke_key(access: ManagingKey, key_id: Annotated[str, Path(alias="id")]) ->
 
 def _secret(access: Access, key_id: str, entropy: bytes) -> str:
     """A repeated request must get the same key, which is not stored. So it is derived from the caller's own."""
-    headers = access.request.headers
-    if "idempotency-key" in headers:
-        own_key = headers["authorization"].partition(" ")[2].strip()
-        entropy = hmac.digest(own_key.encode(), f"{key_id} {headers['idempotency-key']}".encode(), "sha256")
+    if (ticket := access.request.state.ticket) is not None:
+        own_key = access.request.headers["authorization"].partition(" ")[2].strip()
+        entropy = hmac.digest(own_key.encode(), f"{key_id} {ticket.idempotency_key}".encode(), "sha256")
     return keys.secret_from(entropy)

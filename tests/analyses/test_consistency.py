@@ -63,7 +63,7 @@ def test_a_rising_lambda_warns(stateless):
     ("definition", "code"),
     [
         ({"functional": "es"}, "not_elicitable"),
-        ({"functional": "mean", "score": "brier"}, "unknown_score"),
+        ({"functional": "mean", "score": "spherical"}, "unknown_score"),
         ({"functional": "mean", "score": {"type": "piecewise", "psi": [[1, 0], [0, 1]]}}, "invalid_parameter"),
         ({"functional": {"type": "quantiles", "levels": [i / 202 for i in range(1, 202)]}}, "too_many_levels"),
     ],

@@ -82,3 +82,18 @@ def test_a_var_in_percent_or_from_its_own_day_is_doubted_in_the_diagnostics_and_
         assert codes(answer) == codes(answer["results"][0]) == expected
     report = contest.get("report").text
     assert (report.count("wrong unit?"), report.count("saw its outcomes?")) == (1, 1)
+
+
+def test_outcomes_that_pass_over_forecasts_say_so(api):
+    contest = api.create(MEAN, excluded_targets=[{"series": "default", "time": "2021-10-10"}])
+    ok(contest.submit("a", rows("mean", ["2021-10-03", "2021-10-10"])))
+    found = [details(ok(contest.outcomes(rows("outcome", [day]))), "unmatched_targets") for day in SATURDAYS[:3]]
+    assert found[0] == found[2] == ""
+    assert "none at 2021-10-03, but one at 2021-10-09" in found[1]
+
+
+def test_a_new_outlier_in_a_history_that_is_sent_again_is_named_once(stateless):
+    contest = stateless.create(MEAN, time_type="index")
+    history = [{"time": day, "outcome": 1 if day < 40 else -99999} for day in range(41)]
+    found = [codes(ok(contest.outcomes(history[:days], unchanged="skip"))) for days in (40, 41, 41)]
+    assert ["outlying_outcome" in each for each in found] == [False, True, False]

@@ -36,6 +36,20 @@ def some_outcomes(session: Session, competition: int, span: Span, horizon: int) 
     return sorted(map(OutcomeKey._make, rows))
 
 
+def unscored_in(session: Session, series: Sequence[int], span: Span) -> list[tuple[int, int, int]]:
+    """The time, series and horizon of targets with an unscored forecast, up to a few thousand.
+
+    They lie after their series' last outcome before the span, and before the span's end.
+    """
+    query = (
+        "SELECT DISTINCT time, streams.series, streams.horizon FROM streams JOIN forecasts ON stream = streams.id "
+        "WHERE streams.series {among} AND ended IS NULL AND score IS NULL AND time < :last AND time > coalesce("
+        "(SELECT max(time) FROM outcomes WHERE outcomes.series = streams.series AND outcomes.time < :first), :ever) "
+        f"LIMIT {_SOME}"
+    )
+    return sorted(map(tuple, session.select_among(query, series, first=span.first, last=span.last, ever=Span().first)))
+
+
 def forecasters_at(session: Session, competition: int, revision: int) -> list[str]:
     """Everyone who had submitted by a revision."""
     query = (

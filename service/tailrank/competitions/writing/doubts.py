@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from tailrank.competitions.model.competition import Competition
+from tailrank.competitions.model.exclusions import excluded
 from tailrank.competitions.model.settlement import outcome_horizons
 from tailrank.competitions.model.targets import Targets
 from tailrank.competitions.model.unmatched import unmatched_targets
 from tailrank.competitions.writing.batches import Batch
 from tailrank.core import outliers
-from tailrank.core.arrays import Ints
+from tailrank.core.arrays import Ints, Mask
 from tailrank.core.errors import Notice, shown
 from tailrank.core.joins import distinct
 from tailrank.store import presence
@@ -19,10 +20,11 @@ from tailrank.store.session import Session, Span
 _ROWS_NAMED = 5
 
 
-def outlying_outcomes(competition: Competition, batch: Batch, rows: Ints) -> list[Notice]:
-    """The warning, if any of these rows has a value far beyond the others of its series."""
+def outlying_outcomes(competition: Competition, batch: Batch, rows: Ints, stored: Mask) -> list[Notice]:
+    """The warning, if one of the `stored` among these rows has a value far beyond the others of its series."""
     for field, values in zip(batch.fields, batch.values.T, strict=True):
         found, usual = outliers.outlying(batch.series.codes[rows], values[rows])
+        found, usual = found[stored[found]], usual[stored[found]]
         if not len(found):
             continue
         first, *others = np.sort(rows[found]).tolist()
@@ -46,6 +48,15 @@ def unmatched_forecasts(session: Session, competition: Competition, pending: Tar
         _unmatched(session, competition, pending.take(horizons == each), each) for each in distinct(horizons).tolist()
     )
     return next(filter(None, found), [])
+
+
+def passed_over(session: Session, competition: Competition, outcomes: Targets) -> list[Notice]:
+    """The warning, if outcomes that were just stored have passed over forecasts of their series."""
+    found = presence.unscored_in(session, distinct(outcomes.series).tolist(), Span.of(outcomes.times))
+    times, series, horizons = np.array(found, dtype=np.int64).reshape(-1, 3).T
+    pending = Targets(times, series, horizons, outcomes.names)
+    counted = ~excluded(competition.terms, competition.time_type, pending)
+    return unmatched_forecasts(session, competition, pending.take(counted))
 
 
 def _unmatched(session: Session, competition: Competition, pending: Targets, horizon: int) -> list[Notice]:

@@ -15,7 +15,7 @@ from tailrank.competitions.model.targets import Targets
 from tailrank.competitions.writing import batches, ledger
 from tailrank.competitions.writing.batches import Batch
 from tailrank.competitions.writing.bounds import out_of_bounds
-from tailrank.competitions.writing.doubts import outlying_outcomes
+from tailrank.competitions.writing.doubts import outlying_outcomes, passed_over
 from tailrank.competitions.writing.ledger import Change
 from tailrank.competitions.writing.one_target import hub_target_detail
 from tailrank.competitions.writing.receipts import Receipt, Write, conclude
@@ -97,7 +97,10 @@ def record_outcomes(session: Session, write: Write, batch: Batch) -> Receipt:
         skipped=len(batch) - len(rows),
     )
     notices = [*batch.notices, *doubts, *batches.unit_advice(competition, list(ids)), *advice]
-    notices += [*outlying_outcomes(competition, batch, rows[kept]), *_overwriting(competition, batch, counts, stale)]
+    notices += [*outlying_outcomes(competition, batch, rows, kept), *_overwriting(competition, batch, counts, stale)]
+    # Outcomes that all met a forecast are dated as the forecasts are, so there is no need to look.
+    if counts.pending:
+        notices += passed_over(session, competition, update.targets)
     change = replace(change, counts=counts, detail={**change.detail, **detail})
     return conclude(session, competition, write, change, notices, batch.faults)
 

@@ -41,3 +41,9 @@ def test_the_demo_fills_public_leaderboards_and_duplicates_nothing(stateless):
         board = Contest(stateless.with_key(None), name).read("leaderboard")
         assert (board["revision"], board["n_targets"], len(board["entries"])) == (5, 2 * (5030 - WARM_UP), 4)
         assert "score_scale" not in codes(board)
+    bank = Contest(stateless.with_key(None), "demo-bank")
+    results = {result["series"]: result for result in bank.read("basel", points=0)["results"]}
+    assert len(results) == 4
+    assert {(result["days"], result["levels"][0]["missing"]) for result in results.values()} == {(250, 0)}
+    register = bank.read("exceptions", on="2018-12-31")["items"]
+    assert {(item["status"], len(item["notes"])) for item in register} == {("open", 0), ("notified", 2)}

@@ -52,13 +52,31 @@ def bank():
     write("pnl.csv", pnl_header, pnl)
     write("static.csv", var_header, static)
     write("ewma.csv", var_header, ewma)
-    fx = [[*forecast, row[2]] for forecast, row in zip(static, pnl, strict=True) if row[1] == "fx"]
-    write("fx-history.csv", [*var_header, "pnl"], fx)
 
     tonight = date(2025, 1, 2)
     write("tonight/ewma.csv", var_header, [[tonight, desk, *var_and_es(1.5 * calm)] for desk, calm in DESKS.items()])
     ledger = [["02/01/2025", "rates", "(120.500,25)", "(118.020,50)"], ["02/01/2025", "fx", "64.210,75", "61.900,00"]]
     write("tonight/pnl.csv", ["COB", "Desk", "P&L", "Hypothetical"], ledger, delimiter=";")
+
+
+def quarter():
+    """Fifteen months of a firm's feeds. The credit desk's model misses half its risk, and one day's P&L is lost."""
+    own = random.Random(1)
+    days = [day for day in (date(2023, 10, 2) + timedelta(n) for n in range(457)) if day.weekday() < 5]
+    modelled, unseen = {"rates": 400_000, "credit": 150_000}, {"rates": 40_000, "credit": 170_000}
+    var, pnl, theoretical = [], [], []
+    for day in days:
+        moves = {desk: [size[desk] * NORMAL.inv_cdf(own.random()) for size in (modelled, unseen)] for desk in modelled}
+        moves["bank"] = [sum(side) for side in zip(*moves.values(), strict=True)]
+        for desk, (seen, rest) in moves.items():
+            volatility = modelled.get(desk, math.hypot(*modelled.values()))
+            var.append([day, desk, *(round(volatility * NORMAL.inv_cdf(level)) for level in (0.975, 0.99))])
+            theoretical.append([day, desk, round(seen)])
+            if (desk, day) != ("bank", date(2024, 12, 30)):
+                pnl.append([day, desk, round(seen + rest + 5000), round(seen + rest)])
+    write("firm/var.csv", ["date", "desk", "VaR 97.5%", "VaR 99%"], var)
+    write("firm/pnl.csv", ["date", "desk", "actual", "hypothetical"], pnl)
+    write("firm/rtpl.csv", ["date", "desk", "rtpl"], theoretical)
 
 
 def hub_rows(model, week, expected):
@@ -87,4 +105,5 @@ def hub():
 
 if __name__ == "__main__":
     bank()
+    quarter()
     hub()

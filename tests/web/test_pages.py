@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 from tailrank.web import formats
-from tailrank.web.backtest_charts import zone_limits
 from tests.core.definitions import DEFAULT_DEFINITIONS, columns, rows_for
 from tests.support.api import Api, ok, refused
 from tests.support.servers import Server
@@ -97,13 +96,9 @@ def test_exceptions_are_marked_on_the_forecasts_axis(stateless, convention, leve
     assert marks["y"] == [sign * value for value in (-3, -4, -5, -6, -7)]
     steps = page.charts["Rolling traffic light at 99%"]["exceptions"]
     assert [steps["y"][bisect_right(steps["x"], day) - 1] for day in days(250)] == np.cumsum(pnl < -2).tolist()
-    assert ["99%", "▲ amber", "5", "5", "–", "0", "95.88%", "0.40", "1.70"] in page.rows("compact")
+    assert ["99%", "▲ amber", "5", "5", "–", "0", "0", "95.88%", "0.40", "1.70"] in page.rows("compact")
     assert "1 without an outcome" in page.text
     assert page.charts["Running calibration: exceptions"]["var"]["y"][-1] == pytest.approx(5 / 250 - 0.01)
-
-
-def test_the_zones_on_a_chart_are_basels():
-    assert zone_limits(250, 0.01) == (5, 10)
 
 
 def test_a_long_series_is_thinned_without_losing_a_spike(stateless):

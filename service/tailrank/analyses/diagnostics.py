@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
-from tailrank.analyses.series_pages import SeriesPage, SeriesQuery, each_history
+from tailrank.analyses.series_pages import HistoryPage, HistoryQuery, each_history
 from tailrank.competitions.reading.views import View
 from tailrank.core.backtests import plausibility
 from tailrank.core.backtests.diagnosis import SeriesBacktest, diagnose, verdict_only
@@ -12,19 +12,19 @@ from tailrank.core.errors import Notice, shown
 
 
 @dataclass(frozen=True)
-class DiagnosticsPage(SeriesPage):
+class DiagnosticsPage(HistoryPage):
     """A page of backtests, by series and then horizon, all at the first page's revision."""
 
     results: list[SeriesBacktest]
 
 
-def diagnostics(view: View, query: SeriesQuery) -> DiagnosticsPage:
+def diagnostics(view: View, query: HistoryQuery) -> DiagnosticsPage:
     """Each series' backtests, with a verdict."""
     page = each_history(DiagnosticsPage, view, query, partial(diagnose, view.definition, points=query.points))
     return replace(page, warnings=[*page.warnings, *_doubted(page.results)])
 
 
-def verdicts(view: View, query: SeriesQuery) -> DiagnosticsPage:
+def verdicts(view: View, query: HistoryQuery) -> DiagnosticsPage:
     """The verdicts and summaries of `diagnostics` at a fraction of the cost: only the primary tests are run."""
     return each_history(DiagnosticsPage, view, query, partial(verdict_only, view.definition))
 

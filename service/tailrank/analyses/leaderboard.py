@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from tailrank.analyses.comparisons import scoreboard
+from tailrank.analyses.mixed_units import mixed_units
 from tailrank.analyses.score import capped_advice
 from tailrank.analyses.units import UnitChoice, chosen_unit
 from tailrank.competitions.model.settlement import outcome_horizons
@@ -105,7 +106,14 @@ def leaderboard(view: View, query: LeaderboardQuery) -> Leaderboard:
     board, field, order = _rank(view, query)
     parts = partial(_mean_parts, view.panel, field.baseline)
     found = ranking(board, field, order, epsilon=query.epsilon, block=query.block, parts=parts)
-    warnings = [*view.notices, *view.panel.advice(), *unmatched(view), *field.warnings, *order.warnings]
+    warnings = [
+        *view.notices,
+        *view.panel.advice(),
+        *unmatched(view),
+        *mixed_units(view),
+        *field.warnings,
+        *order.warnings,
+    ]
     warnings += found.warnings + mostly_unranked(board, field.min_coverage, view.competition.time_type.show_all)
     counts = {name: view.definition.score.count_capped(own.scores) for name, own in view.panel.forecasts.items()}
     capped = {name: count for name, count in counts.items() if count}

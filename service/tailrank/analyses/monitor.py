@@ -5,18 +5,18 @@ from functools import partial
 
 from pydantic import Field
 
-from tailrank.analyses.series_pages import SeriesPage, SeriesQuery, each_history
+from tailrank.analyses.series_pages import HistoryPage, HistoryQuery, each_history
 from tailrank.competitions.reading.views import View
 from tailrank.core.backtests.monitor import DEFAULT_WINDOW, SeriesMonitor, require_bets, watch
 
 
-class MonitorQuery(SeriesQuery):
+class MonitorQuery(HistoryQuery):
     window: int = Field(DEFAULT_WINDOW, ge=1, le=10**9)
     """Within this many days, the restarting form raises a false alarm with probability at most 5%."""
 
 
 @dataclass(frozen=True)
-class MonitorPage(SeriesPage):
+class MonitorPage(HistoryPage):
     """A page of monitors, by series and then horizon, all at the first page's revision."""
 
     results: list[SeriesMonitor]

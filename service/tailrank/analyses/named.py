@@ -10,6 +10,7 @@ from tailrank.analyses.comparisons import comparisons
 from tailrank.analyses.consistency import consistency
 from tailrank.analyses.diagnostics import diagnostics
 from tailrank.analyses.estimation import allocations, estimates, regressions
+from tailrank.analyses.exceptions import exceptions
 from tailrank.analyses.leaderboard import leaderboard
 from tailrank.analyses.monitor import monitor
 from tailrank.analyses.murphy import murphy
@@ -18,7 +19,7 @@ from tailrank.analyses.score import score
 Analysis = Callable[[Any, Any], Any]
 """Of a competition, `(view, query)`; of a table, `(request, limits)`."""
 
-_OF_COMPETITIONS = (leaderboard, comparisons, murphy, diagnostics, monitor, basel)
+_OF_COMPETITIONS = (leaderboard, comparisons, murphy, diagnostics, monitor, basel, exceptions)
 _OF_TABLES = (score, backtest, consistency, estimates, regressions, allocations)
 
 ANALYSES: dict[str, Analysis] = {each.__name__: each for each in (*_OF_COMPETITIONS, *_OF_TABLES)}

@@ -1,14 +1,15 @@
 """One forecaster's series, a page at a time: what the diagnostics, the monitor and the Basel backtest share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, Self, TypeVar
 
 import numpy as np
 from pydantic import Field
 
+from tailrank.competitions.reading.feeds import Lane
 from tailrank.competitions.reading.panel import Stream
-from tailrank.competitions.reading.selection import PagedSelection
+from tailrank.competitions.reading.selection import PagedSelection, Pnl, PnlChoice
 from tailrank.competitions.reading.views import View
 from tailrank.core import work
 from tailrank.core.arrays import Ints
@@ -18,7 +19,9 @@ from tailrank.core.errors import Notice, TailrankError, shown
 from tailrank.ingest.times import TimeType
 from tailrank.paging import encode_cursor
 
-Page = TypeVar("Page", bound="SeriesPage")
+Page = TypeVar("Page", bound="HistoryPage")
+Labelled = TypeVar("Labelled", Stream, Lane)
+Result = TypeVar("Result")
 
 Points = Annotated[int, Field(ge=0, le=100_000, description="The most points in each curve; 0 leaves the curves out.")]
 
@@ -39,6 +42,14 @@ class SeriesQuery(PagedSelection):
         """A query for all of a forecaster's lanes or a refusal. A page would end where the budget of work does."""
         return cls(forecaster=forecaster, points=points).model_copy(update={"limit": _UNPAGED})
 
+    def after_cursor(self, lanes: Iterable[Labelled]) -> list[Labelled]:
+        after = self.last_seen()
+        return [lane for lane in lanes if after is None or (lane.series, lane.horizon) > after]
+
+
+class HistoryQuery(PnlChoice, SeriesQuery):
+    pass
+
 
 @dataclass(frozen=True)
 class SeriesPage:
@@ -51,34 +62,38 @@ class SeriesPage:
     warnings: list[Notice]
 
 
-def each_stream(page_type: type[Page], view: View, query: SeriesQuery, judge: Callable[[Stream], Any]) -> Page:
-    """A page of results, one for each of the forecaster's streams."""
-    name, after = _only_forecaster(view) if query.forecaster is None else query.forecaster, query.last_seen()
-    own, warnings = view.forecasts_of(name), list(view.notices)
-    if not len(own):
-        warnings.append(Notice("no_forecasts", f"{shown(name)} has no forecast in this selection."))
-        return page_type(view.revision, name, [], None, warnings)
-    streams = [stream for stream in view.panel.streams(own) if after is None or (stream.series, stream.horizon) > after]
-    page = streams[: query.limit]
-    results: list[Any] = []
+@dataclass(frozen=True)
+class HistoryPage(SeriesPage):
+    """A page of results on the forecasts that have an outcome. `pnl` says which P&L that is."""
+
+    pnl: Pnl
+
+
+def judge_page(
+    view: View, query: SeriesQuery, lanes: Sequence[Labelled], judged: Iterator[Result]
+) -> tuple[list[Result], str | None, list[Notice]]:
+    """The results of the first `lanes`, as far as the limit and the budget of work go; the cursor; and the warnings."""
+    size, warnings = min(len(lanes), query.limit), list(view.notices)
+    results: list[Result] = []
     try:
-        for stream in page:
-            work.progress(len(results), len(page))
-            results.append(judge(stream))
+        while len(results) < size:
+            work.progress(len(results), size)
+            results.append(next(judged))
     except TailrankError as error:
         if error.code != "over_budget" or query.limit == _UNPAGED or not results:
             raise
-        detail = f"The budget of work covered {len(results):,} of {len(page):,} results. Follow next_cursor."
+        detail = f"The budget of work covered {len(results):,} of {size:,} results. Follow next_cursor."
         warnings.append(Notice("short_page", detail))
-    cursor = None
-    if len(results) < len(streams):
-        last = streams[len(results) - 1]
-        cursor = encode_cursor([view.revision, last.series, last.horizon])
-    return page_type(view.revision, name, results, cursor, warnings)
+    if len(results) == len(lanes):
+        return results, None, warnings
+    last = lanes[len(results) - 1]
+    return results, encode_cursor([view.revision, last.series, last.horizon]), warnings
 
 
 def each_history(page_type: type[Page], view: View, query: SeriesQuery, judge: Callable[[History, str], Any]) -> Page:
-    """As `each_stream`, on the forecasts that have an outcome."""
+    """A page of results, one for each of the forecaster's streams."""
+    name = meant_forecaster(view, query.forecaster)
+    own = view.forecasts_of(name)
     panel, nulls = view.panel, Nulls()
 
     def judge_stream(stream: Stream) -> Any:
@@ -88,14 +103,25 @@ def each_history(page_type: type[Page], view: View, query: SeriesQuery, judge: C
         history = History(scored.values, panel.outcomes[scored.targets], stream.horizon, times, nulls, overlap)
         return judge(history, stream.series)
 
-    return each_stream(page_type, view, query, judge_stream)
+    streams = query.after_cursor(panel.streams(own)) if len(own) else []
+    results, cursor, warnings = judge_page(view, query, streams, map(judge_stream, streams))
+    if not len(own):
+        warnings.append(no_forecasts(name))
+    return page_type(view.revision, name, results, cursor, warnings, view.pnl)
+
+
+def no_forecasts(forecaster: str) -> Notice:
+    return Notice("no_forecasts", f"{shown(forecaster)} has no forecast in this selection.")
 
 
 def clock(time_type: TimeType, times: Ints) -> Clock:
     return lambda rows: time_type.show_all(times[rows])
 
 
-def _only_forecaster(view: View) -> str:
+def meant_forecaster(view: View, named: str | None) -> str:
+    """The forecaster who is named, or else the only one who can be meant."""
+    if named is not None:
+        return named
     if view.sight.own_name is not None:
         return view.sight.own_name
     if len(view.forecasters) != 1:

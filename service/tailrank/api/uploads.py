@@ -1,14 +1,15 @@
 """The table in a write's body: JSON, or a file."""
 
 from dataclasses import replace
-from typing import Literal
+from typing import Any
 
 from tailrank.api.access import CompetitionAccess
 from tailrank.api.bodies import RequestBody
-from tailrank.competitions.writing.batches import Batch, read_forecasts, read_outcomes
+from tailrank.competitions.writing.batches import Batch, read_forecasts, read_model_outcomes, read_outcomes
 from tailrank.core.errors import TailrankError, shown
 from tailrank.ingest.files import FileOptions, read_file
 from tailrank.ingest.files.reading import read_json_table
+from tailrank.ingest.layout import Layout
 from tailrank.ingest.names import require_name
 from tailrank.ingest.raw import Coded, RawTable, json_table
 from tailrank.ingest.requests import Table
@@ -45,17 +46,32 @@ class OutcomesRequest(StrictModel):
     """`time` and `outcome`; optionally `series`, `hypothetical`, `risk_theoretical` and `as_of`."""
 
 
+class ModelOutcomesRequest(StrictModel):
+    forecaster: str | None = None
+    """A forecaster's own key may leave it out."""
+    outcomes: Table
+    """`time`, and `risk_theoretical` or `pit` or both; `series` and `horizon` where there are several."""
+
+
 def forecasts(access: CompetitionAccess, body: RequestBody, options: FileOptions) -> tuple[str, Batch]:
     """The forecaster's name, and their rows."""
-    name, table = (_forecasts_in_file if _is_file(body) else _forecasts_in_json)(access, body, options)
+    read = _own_file if _is_file(body) else _own_json
+    name, table = read(access, body, access.competition.layout("forecasts"), options)
     return name, read_forecasts(access.competition, table, body.limits)
+
+
+def model_outcomes(access: CompetitionAccess, body: RequestBody, options: FileOptions) -> tuple[str, Batch]:
+    """The forecaster's name, and the outcomes that belong to that model."""
+    read = _own_file if _is_file(body) else _own_json
+    name, table = read(access, body, replace(access.competition.layout("outcomes"), of_model=True), options)
+    return name, read_model_outcomes(access.competition, table, body.limits)
 
 
 def outcomes(access: CompetitionAccess, body: RequestBody, options: FileOptions) -> Batch:
     if options.forecaster is not None:
         raise TailrankError("invalid_parameter", "Outcomes have no forecaster.", parameter="forecaster")
     if _is_file(body):
-        table = _read(access, body, "outcomes", options)
+        table = _read(access, body, access.competition.layout("outcomes"), options)
     else:
         options.refuse_for_json()
         table = json_table(_labelled(body).parse(OutcomesRequest).outcomes, "outcomes", body.limits)
@@ -63,19 +79,22 @@ def outcomes(access: CompetitionAccess, body: RequestBody, options: FileOptions)
     return read_outcomes(access.competition, table, body.limits, options.release)
 
 
-def _forecasts_in_json(access: CompetitionAccess, body: RequestBody, options: FileOptions) -> tuple[str, RawTable]:
+def _own_json(
+    access: CompetitionAccess, body: RequestBody, layout: Layout, options: FileOptions
+) -> tuple[str, RawTable]:
     options.refuse_for_json()
-    request, forecaster = _labelled(body).parse(SubmissionRequest), options.forecaster
+    request: Any = _labelled(body).parse(ModelOutcomesRequest if layout.of_model else SubmissionRequest)
+    forecaster = options.forecaster
     if None not in (forecaster, request.forecaster) and forecaster != request.forecaster:
         detail = f"The body names the forecaster {shown(request.forecaster)}, and the query {shown(forecaster)}."
         raise TailrankError("invalid_request", detail, pointer="#/forecaster")
     name = access.caller.acting_as(forecaster if request.forecaster is None else request.forecaster)
     require_name(name, "forecaster", body.limits, pointer="#/forecaster")
     table, own = (
-        json_table(request.forecasts, "forecasts", body.limits),
+        json_table(getattr(request, layout.holds), layout.holds, body.limits),
         options.model_copy(update={"forecaster": name}),
     )
-    return name, read_json_table(table, access.competition.layout("forecasts"), own, body.limits)
+    return name, read_json_table(table, layout, own, body.limits)
 
 
 def _is_file(body: RequestBody) -> bool:
@@ -96,7 +115,9 @@ def _labelled(body: RequestBody) -> RequestBody:
     return replace(body, media_type="application/json") if body.media_type in _UNLABELLED else body
 
 
-def _forecasts_in_file(access: CompetitionAccess, body: RequestBody, options: FileOptions) -> tuple[str, RawTable]:
+def _own_file(
+    access: CompetitionAccess, body: RequestBody, layout: Layout, options: FileOptions
+) -> tuple[str, RawTable]:
     """The forecaster's name and the file's table.
 
     The query or the key names the forecaster; failing both, the file may, as an export does.
@@ -104,14 +125,11 @@ def _forecasts_in_file(access: CompetitionAccess, body: RequestBody, options: Fi
     caller, name = access.caller, options.forecaster
     if name is not None or caller.forecaster is not None:
         name = caller.acting_as(name)
-    table = _read(access, body, "forecasts", options.model_copy(update={"forecaster": name}))
+    table = _read(access, body, layout, options.model_copy(update={"forecaster": name}))
     if name is None and isinstance(column := table.columns.get("forecaster"), Coded):
         name = next(filter(None, column.values), None)
     return require_name(caller.acting_as(name), "forecaster", body.limits, parameter="forecaster"), table
 
 
-def _read(
-    access: CompetitionAccess, body: RequestBody, holds: Literal["forecasts", "outcomes"], options: FileOptions
-) -> RawTable:
-    layout = access.competition.layout(holds)
+def _read(access: CompetitionAccess, body: RequestBody, layout: Layout, options: FileOptions) -> RawTable:
     return read_file(body.content, layout, options, body.limits, access.request.headers.get("content-type"))

@@ -49,6 +49,12 @@ class Caller:
         if self.role not in roles:
             raise Forbidden("forbidden", f"This needs the role {' or '.join(roles)}; the key's is {self.role}.")
 
+    def require_approver(self, asked_by: str | None) -> None:
+        """Refuse anyone but an organiser with another key than the one that asked."""
+        self.require(ORGANISERS)
+        if self.key_id == asked_by:
+            raise Forbidden("forbidden", "This key asked to disregard the exception, so another must approve that.")
+
     def acting_as(self, forecaster: str | None) -> str:
         """The name to write under."""
         if self.forecaster is not None and forecaster not in (None, self.forecaster):

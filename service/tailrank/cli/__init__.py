@@ -6,7 +6,18 @@ from typing import Annotated
 import typer
 
 from tailrank import __version__
-from tailrank.cli import checking, comparing, demo, maintenance, organising, results, scoring, sending, serving
+from tailrank.cli import (
+    checking,
+    comparing,
+    demo,
+    maintenance,
+    organising,
+    regulatory,
+    results,
+    scoring,
+    sending,
+    serving,
+)
 from tailrank.cli.output import REFUSED, explain
 
 app = typer.Typer(
@@ -22,6 +33,7 @@ app.add_typer(organising.commands)
 app.add_typer(sending.commands)
 app.add_typer(results.commands)
 app.add_typer(checking.commands)
+app.add_typer(regulatory.commands)
 app.add_typer(maintenance.commands)
 app.add_typer(demo.commands)
 

@@ -11,6 +11,7 @@ Finding = tuple[Status, str]
 EXIT_CODES: dict[Status, int] = {"pass": 0, "fail": FAILED, "unchecked": REFUSED}
 VERDICTS: dict[str, Status] = {"pass": "pass", "fail": "fail", "too_few_data": "unchecked"}
 
+_WINDOW = 250
 _NOTHING_SCORED: Finding = ("unchecked", "No forecast has an outcome yet.")
 
 
@@ -49,21 +50,35 @@ def _alarm(watch: Row, values: str) -> Finding:
 def _basel(result: Row) -> Finding:
     if not result["levels"]:
         return "unchecked", result["reason"]
-    sentences = [f"Last {result['days']} day(s): {'; '.join(map(_light, result['levels']))}."]
-    if result["desk_passes"] is False:
-        sentences.append("The desk limit is broken.")
-    if attribution := result["attribution"]["zone"]:
+    lights = (_light(light, zoned=result["role"] != "desk") for light in result["levels"])
+    sentences = [f"Last {result['days']} day(s): {'; '.join(lights)}.", *result["findings"]]
+    if (attribution := result["attribution"]["zone"]) in ("green", "amber", "yellow"):
         sentences.append(f"P&L attribution is {attribution}.")
-    zones = [attribution, *(light["zone"] for light in result["levels"])]
-    if "red" in zones or result["desk_passes"] is False:
-        return "fail", " ".join(sentences)
-    scored = result["levels"][0]["missing"] < result["days"]
-    return ("pass", " ".join(sentences)) if scored else _NOTHING_SCORED
+    status = result["status"]
+    # Outside a bank's setting, a short history is judged on the days that it has.
+    is_only_short = len(result["findings"]) == 1 and result["days"] < _WINDOW and not result["attribution"]["days"]
+    if status == "incomplete" and is_only_short and result["role"] is None and result["rule_book"] is None:
+        return ("pass", " ".join(sentences)) if result["levels"][0]["missing"] < result["days"] else _NOTHING_SCORED
+    return (
+        ("unchecked", f"Incomplete. {' '.join(sentences)}") if status == "incomplete" else (status, " ".join(sentences))
+    )
 
 
-def _light(light: Row) -> str:
+def _feeds(result: Row) -> Finding:
+    late = [
+        f"{each['feed']} was last in for {each['last']}" if each["last"] is not None else f"{each['feed']} is absent"
+        for each in result["late_feeds"]
+    ]
+    if late:
+        return "fail", f"Late: {'; '.join(late)}."
+    return ("pass", f"All is in for {result['end']}.") if result["days"] else _NOTHING_SCORED
+
+
+def _light(light: Row, *, zoned: bool) -> str:
     missing = f" ({light['missing']} for missing days)" if light["missing"] else ""
     multiplier = f", multiplier {light['multiplier']:.2f}" if light["multiplier"] else ""
+    if not zoned:
+        return f"{light['exceptions']} exception(s) at {100 * light['level']:g}%{missing}"
     return f"{light['zone']} at {100 * light['level']:g}%, {light['exceptions']} exception(s){missing}{multiplier}"
 
 
@@ -72,5 +87,6 @@ RULES: dict[str, tuple[str, Callable[[Row], Finding]]] = {
     "monitor": ("monitor", _monitor),
     "restarting": ("monitor", _restarting),
     "basel": ("basel", _basel),
+    "feeds": ("basel", _feeds),
 }
 """The route that each rule reads, and its judgement."""

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from tailrank.cli.check_rules import EXIT_CODES, RULES, Finding, overall
-from tailrank.cli.flags import CompetitionId, Output, Selection, Server, grouped
+from tailrank.cli.flags import CompetitionId, Output, Pnl, ReportingFlags, Selection, Server, grouped
 from tailrank.cli.output import Row, note, show
 from tailrank.core.errors import TailrankError
 
@@ -26,6 +26,7 @@ class Rule(StrEnum):
     MONITOR = "monitor"
     RESTARTING = "restarting"
     BASEL = "basel"
+    FEEDS = "feeds"
 
 
 @commands.command(rich_help_panel="Read")
@@ -40,6 +41,8 @@ def check(
     due: Annotated[
         str | None, typer.Option(metavar="TIME", help="Every series must have a score at this time or later.")
     ] = None,
+    pnl: Pnl = None,
+    reporting: ReportingFlags,
     selection: Selection,
     output: Output,
     server: Server,
@@ -48,8 +51,11 @@ def check(
 
     Exit with 0 if all is well, 1 if a backtest failed or a monitor alarmed, and 2 if that can't be told.
     """
+    if reporting.given() and not {Rule.BASEL, Rule.FEEDS} & set(rule or ()):
+        raise TailrankError("invalid_parameter", "--on and --rule-book need --rule basel or --rule feeds.")
     with server.connect() as client:
-        inspection = _Inspection(client.competition(competition), selection.given(), rule, due)
+        options = {"basel": reporting.given(), "diagnostics": {"pnl": pnl}, "monitor": {"pnl": pnl}}
+        inspection = _Inspection(client.competition(competition), selection.given(), options, rule, due)
         names: list[str | None] = [*dict.fromkeys(forecaster)] if forecaster else [None]
         findings = [finding for name in names for finding in inspection.of(name)]
     status = overall(finding["status"] for finding in findings)
@@ -66,6 +72,8 @@ class _Inspection:
 
     competition: "Competition"
     selection: dict[str, Any]
+    options: dict[str, dict[str, Any]]
+    """By route, its own parameters."""
     rules: Sequence[Rule] | None
     due: str | None
     revision: int | None = None
@@ -77,7 +85,9 @@ class _Inspection:
         found: dict[tuple[str | None, int | None], dict[str, Finding]] = {}
         for rule, answer in answers.items():
             for result in answer["results"]:
-                found.setdefault((result["series"], result["horizon"]), {})[rule] = RULES[rule][1](result)
+                if not result.get("closed"):
+                    finding = RULES[rule][1](result | {"rule_book": answer.get("rule_book")})
+                    found.setdefault((result["series"], result["horizon"]), {})[rule] = finding
         if self.due is not None and found:
             since_due: dict[str, Any] = self.selection | {"start": self.due}
             recent = self.competition.rows("scores", name, **since_due)["items"]
@@ -101,8 +111,9 @@ class _Inspection:
     def _answers(self, forecaster: str | None) -> dict[str, Row]:
         answers: dict[str, Row] = {}
         for rule in dict.fromkeys(self.rules or (Rule.BACKTEST, Rule.MONITOR)):
+            route = RULES[rule][0]
             try:
-                answer = getattr(self.competition, RULES[rule][0])(forecaster, points=0, **self.selection)
+                answer = getattr(self.competition, route)(forecaster, points=0, **self.options[route], **self.selection)
             except TailrankError as error:
                 # Only a rule that was asked for must apply.
                 if self.rules or error.code != "not_monitorable":

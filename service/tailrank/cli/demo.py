@@ -17,7 +17,7 @@ _COLUMNS = ("rank", "forecaster", "score", "gap", "gap_p_value", "mcs_p_value", 
 
 @commands.command()
 def demo(host: Host = "127.0.0.1", port: Port = 8000) -> None:
-    """Serve, and fill three public competitions with real forecasts of the S&P 500 and NASDAQ."""
+    """Serve, and fill public competitions and a small bank with forecasts of real prices."""
     if find_spec("arch") is None:
         raise TailrankError("missing_extra", "The demo needs: pip install 'tailrank[demo]'.")
     say("Starting…")
@@ -49,4 +49,4 @@ def _fill_and_show(url: str) -> None:
         say("", f"{name}: {COMPETITIONS[name].title}, {board['n_targets']:,} targets")
         gaps = [{"gap": entry["gap"]["estimate"], "gap_p_value": entry["gap"]["p_value"]} for entry in board["entries"]]
         print_table(_COLUMNS, [entry | gap for entry, gap in zip(board["entries"], gaps, strict=True)])
-    say("", f"Pages: {url}/", f"API:   {url}/docs", "Stop with Ctrl-C.")
+    say("", f"Pages: {url}/", f"Bank:  {url}/competitions/demo-bank/morning", f"API:   {url}/docs", "Stop with Ctrl-C.")

@@ -18,6 +18,9 @@ if TYPE_CHECKING:
 
 CompetitionId = Annotated[str, typer.Argument(metavar="COMPETITION", help="The competition's id.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the whole answer as JSON.")]
+Pnl = Annotated[Literal["actual", "hypothetical"] | None, typer.Option(help="The P&L that the tests and monitor use.")]
+
+RULE_BOOKS = "basel_1996, basel_frtb, eu_crr_366, eu_frtb or us_217"
 
 _server = partial(typer.Option, rich_help_panel="Server")
 _file = partial(typer.Option, rich_help_panel="Reading a file")
@@ -93,6 +96,14 @@ class Selection(Flags):
 
 
 @dataclass(frozen=True)
+class ReportingFlags(Flags):
+    on: Annotated[
+        str | None, _selection(metavar="TIME", help="The reporting date; --to or the latest outcome, if left out.")
+    ] = None
+    rule_book: Annotated[str | None, _selection(help=f"Another than the competition's: {RULE_BOOKS}.")] = None
+
+
+@dataclass(frozen=True)
 class DefinitionFlags:
     functional: Annotated[str | None, _definition(help="What is forecast: a type such as var_es, or JSON.")] = None
     level: Annotated[float | None, _definition(help="The functional's level, such as 0.975.")] = None
@@ -108,7 +119,7 @@ class DefinitionFlags:
 
     def over(self, document: dict[str, Any]) -> dict[str, Any]:
         """The document, with the flags in place of its own values."""
-        flags = {"functional": _spec(self.functional, "functional"), "score": _spec(self.score, "score")}
+        flags = {"functional": text_or_json(self.functional, "functional"), "score": text_or_json(self.score, "score")}
         flags["convention"] = self.convention
         merged = document | {name: value for name, value in flags.items() if value is not None}
         if (functional := merged.get("functional")) is None:
@@ -146,7 +157,7 @@ def listed(text: str, number: Callable[[str], float], flag: str) -> list[float]:
         raise TailrankError("invalid_parameter", f"--{flag} takes {kind} between commas, got {shown(text)}.") from None
 
 
-def _spec(text: str | None, flag: str) -> Any:
+def text_or_json(text: str | None, flag: str) -> Any:
     if text is None or not text.lstrip().startswith("{"):
         return text
     try:

@@ -7,7 +7,18 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from tailrank.cli.flags import AsJson, CompetitionId, DefinitionFlags, Flags, Output, Server, grouped, listed
+from tailrank.cli.flags import (
+    RULE_BOOKS,
+    AsJson,
+    CompetitionId,
+    DefinitionFlags,
+    Flags,
+    Output,
+    Server,
+    grouped,
+    listed,
+    text_or_json,
+)
 from tailrank.cli.output import note, print_json, say, show, warn
 from tailrank.cli.sources import Source
 from tailrank.core.errors import TailrankError, shown
@@ -51,6 +62,10 @@ class Settings(Flags):
     overlap: Annotated[
         str | None, _setting(help="Successive times that share an error: 24, or by horizon, 0:1,1:2; '' to unset.")
     ] = None
+    rule_book: Annotated[str | None, _setting(help=f"{RULE_BOOKS}; '' to unset.")] = None
+    series_info: Annotated[
+        str | None, _setting(metavar="JSON", help='As in {"bank": {"role": "firm"}, "fx": {"since": "2024-07-01"}}.')
+    ] = None
     public: Annotated[bool | None, _setting("--public/--private", help="Whether results need no key.")] = None
     archived: Annotated[bool | None, _setting("--archived/--in-use", help="Whether writes are refused.")] = None
     settings: Annotated[
@@ -65,7 +80,11 @@ class Settings(Flags):
             given["disqualified"] = [name for name in self.disqualified if name] or None
         if self.overlap is not None:
             given["overlap"] = _overlap(self.overlap)
-        given |= {name: None for name in ("step", "calendar", "timezone", "hub_target") if given.get(name) == ""}
+        given |= {
+            name: None for name in ("step", "calendar", "timezone", "hub_target", "rule_book") if given.get(name) == ""
+        }
+        if self.series_info is not None:
+            given["series_info"] = text_or_json(self.series_info, "series-info") or None
         if self.step and self.step.isdecimal():
             given["step"] = listed(self.step, int, "step")[0]
         given |= {name: _bound(given[name], name) for name in ("minimum", "maximum") if name in given}

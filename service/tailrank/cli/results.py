@@ -8,7 +8,7 @@ from typing import IO, Annotated, Any, Literal
 
 import typer
 
-from tailrank.cli.flags import CompetitionId, Output, Selection, Server, grouped
+from tailrank.cli.flags import CompetitionId, Output, Pnl, Selection, Server, grouped
 from tailrank.cli.output import Row, note, show, write
 from tailrank.cli.sources import STANDARD_STREAM
 
@@ -102,7 +102,7 @@ def export(
     server: Server,
 ) -> None:
     """Write forecasts, scores or outcomes as CSV that uploads again unchanged."""
-    with server.connect() as client, _destination(to) as destination:
+    with server.connect() as client, destination_of(to) as destination:
         client.competition(competition).export(rows, destination, forecaster, **selection.given())
 
 
@@ -115,12 +115,13 @@ def report(
     to: Annotated[
         Path | None, typer.Option("--output", "-o", dir_okay=False, help="COMPETITION.html, if left out; - for stdout.")
     ] = None,
+    pnl: Pnl = None,
     selection: Selection,
     server: Server,
 ) -> None:
     """Save the report: one HTML file that needs no server to be read."""
-    with server.connect() as client, _destination(to or Path(f"{competition}.html")) as destination:
-        client.competition(competition).report(destination, forecaster, **selection.given())
+    with server.connect() as client, destination_of(to or Path(f"{competition}.html")) as destination:
+        client.competition(competition).report(destination, forecaster, pnl=pnl, **selection.given())
 
 
 class _StandardOutput(io.BytesIO):
@@ -130,7 +131,7 @@ class _StandardOutput(io.BytesIO):
 
 
 @contextmanager
-def _destination(path: Path) -> Iterator[Path | IO[bytes]]:
+def destination_of(path: Path) -> Iterator[Path | IO[bytes]]:
     yield _StandardOutput() if path == STANDARD_STREAM else path
     if path != STANDARD_STREAM:
         note(f"Wrote {path}.")

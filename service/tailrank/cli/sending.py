@@ -119,6 +119,33 @@ def outcomes(
         )
 
 
+@commands.command("model-outcomes", rich_help_panel=_PANEL)
+@grouped
+def model_outcomes(
+    competition: CompetitionId,
+    paths: Paths,
+    *,
+    forecaster: Annotated[str | None, typer.Option(help="Whose they are. A forecaster's key also says.")] = None,
+    on_invalid: OnInvalid = "reject",
+    unchanged: Unchanged = None,
+    write: Write,
+    file: FileFlags,
+    server: Server,
+) -> None:
+    """Send one model's own risk-theoretical P&L, or its PIT."""
+    found = sources.find(paths)
+    with server.connect() as client:
+        send = client.competition(competition).send_model_outcomes
+        _send_each(
+            found,
+            lambda source, options: send(
+                source.read(), forecaster, on_invalid=on_invalid, unchanged=unchanged, **options
+            ),
+            write,
+            file,
+        )
+
+
 @commands.command(rich_help_panel=_PANEL)
 @grouped
 def withdraw(
@@ -129,7 +156,7 @@ def withdraw(
 ) -> None:
     """Take back a submission. The forecasts that it replaced count again."""
     with server.connect() as client:
-        _print_receipt(client.competition(competition).withdraw(revision, **write.options()), write)
+        show_receipt(client.competition(competition).withdraw(revision, **write.options()), write)
 
 
 @commands.command(rich_help_panel=_PANEL)
@@ -145,7 +172,7 @@ def retract(
 ) -> None:
     """Take back an outcome. Its scores leave every result."""
     with server.connect() as client:
-        _print_receipt(client.competition(competition).retract(time, series, horizon=horizon, **write.options()), write)
+        show_receipt(client.competition(competition).retract(time, series, horizon=horizon, **write.options()), write)
 
 
 def _send_each(
@@ -168,7 +195,7 @@ def _send_each(
         else:
             warn((notice for notice in receipt["warnings"] if notice["detail"] not in warned), str(source))
             warned.update(notice["detail"] for notice in receipt["warnings"])
-            _print_receipt(receipt, write, source)
+            show_receipt(receipt, write, source)
             sent += 1
     warn({"detail": f"In {count:,} files: {detail}"} for detail, count in warned.items() if count > 1)
     if len(found) > 1:
@@ -177,7 +204,7 @@ def _send_each(
         raise typer.Exit(REFUSED)
 
 
-def _print_receipt(receipt: "Receipt", write: Write, source: Source | None = None) -> None:
+def show_receipt(receipt: "Receipt", write: Write, source: Source | None = None) -> None:
     if source is None:
         warn(receipt["warnings"])
     if receipt["error_count"]:

@@ -3,6 +3,7 @@
 import os
 import shutil
 import tempfile
+from base64 import b64decode
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
@@ -19,6 +20,7 @@ from tailrank.ingest.partitions import partition_of
 Destination: TypeAlias = str | os.PathLike[str] | IO[bytes]
 Names: TypeAlias = str | Sequence[str] | None
 
+_XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 _ROWS_PER_PAGE = 20_000
 
 
@@ -57,6 +59,17 @@ class Competition:
             outcomes = outcomes.to_frame("outcome")
         return self._upload("/outcomes", "outcomes", outcomes, options)
 
+    def send_model_outcomes(self, outcomes: Any, forecaster: str | None = None, **options: Unpack[Upload]) -> Receipt:
+        """Send one model's own `risk_theoretical` P&L or `pit`, and return the receipt."""
+        return self._upload("/model-outcomes", "outcomes", outcomes, {"forecaster": forecaster, **options})
+
+    def note(
+        self, exception: str, action: str, *, cause: str | None = None, text: str = "", **options: Unpack[Change]
+    ) -> Receipt:
+        """Add a note to the exception with this id: `explain`, `notify`, `disregard`, `approve` or `reopen`."""
+        request = self._write("POST", f"/exceptions/{segment(exception)}/notes", options)
+        return cast(Receipt, self._answers.one(request.with_json({"action": action, "cause": cause, "text": text})))
+
     def retract(
         self, time: Time, series: str | None = None, *, horizon: int | None = None, **options: Unpack[Change]
     ) -> Receipt:
@@ -93,6 +106,13 @@ class Competition:
     def basel(self, forecaster: str | None = None, **query: Any) -> Json:
         return self._analyse("/basel", forecaster=forecaster, **query)
 
+    def exceptions(self, forecaster: str | None = None, **query: Any) -> Json:
+        """The register, under `items`. It takes `level`, `status`, and `on` for one date's window."""
+        return self._analyse("/exceptions", forecaster=forecaster, **query)
+
+    def model_outcomes(self, forecaster: Names = None, **selection: Unpack[Selection]) -> Json:
+        return self._list("/model-outcomes", forecaster=forecaster, **selection)
+
     def rows(self, kind: Rows, forecaster: Names = None, **selection: Unpack[Selection]) -> Json:
         """The selection's forecasts, outcomes or scores, under `items`. For more than fits in memory, use `export`."""
         return self._list(f"/{segment(kind)}", forecaster=forecaster, **selection)
@@ -108,19 +128,37 @@ class Competition:
         """Write the selection's forecasts, outcomes or scores as CSV, which uploads again unchanged."""
         self._download(f"/{segment(kind)}", "text/csv", to, {"forecaster": forecaster, **selection})
 
-    def report(self, to: Destination, forecaster: str | None = None, **selection: Unpack[Selection]) -> None:
+    def report(
+        self, to: Destination, forecaster: str | None = None, *, pnl: str | None = None, **selection: Unpack[Selection]
+    ) -> None:
         """Save the report, as one self-contained HTML file."""
-        query = {"forecaster": forecaster, **selection}
+        self._save_report("/report", "html", to, {"forecaster": forecaster, "pnl": pnl, **selection})
+
+    def regulatory_report(
+        self,
+        to: Destination,
+        forecaster: str | None = None,
+        *,
+        format: Literal["html", "xlsx"] | None = None,
+        **query: Any,
+    ) -> None:
+        """Save the regulatory report. It is a workbook if `format` or the file's name says xlsx, and else HTML."""
+        is_named_so = isinstance(to, str | os.PathLike) and Path(to).suffix.lower() == ".xlsx"
+        format = format or ("xlsx" if is_named_so else "html")
+        self._save_report("/regulatory-report", format, to, {"forecaster": forecaster, "format": format, **query})
+
+    def _save_report(self, route: str, format: str, to: Destination, query: Mapping[str, Any]) -> None:
+        """Save a report, by way of a job if it is too much work for a request."""
         if not self._answers.prefer_jobs:
             try:
-                self._download("/report", "text/html", to, query)
+                self._download(route, _XLSX if format == "xlsx" else "text/html", to, query)
                 return
             except ApiError as error:
                 if error.code != "over_budget":
                     raise
-        html = self._answers.job(self._request("GET", "/report", query))["html"]
+        text = self._answers.job(self._request("GET", route, query))[format]
         with _opened(to) as destination:
-            destination.write(html.encode())
+            destination.write(b64decode(text) if format == "xlsx" else text.encode())
 
     def _request(self, method: str, route: str, query: Mapping[str, Any] | None = None) -> Request:
         return Request(method, f"/v1/competitions/{segment(self.id)}{route}", query or {})

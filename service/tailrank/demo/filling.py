@@ -14,6 +14,7 @@ from arch.data import nasdaq, sp500
 from tailrank.auth.keys import temporary_admin
 from tailrank.core.arrays import Floats
 from tailrank.core.errors import TailrankError
+from tailrank.demo.bank import BANK, REPORTING_DATE, bank_feeds, bank_terms, notes_on
 from tailrank.demo.models import MODELS, WARM_UP, Tail, forecast
 from tailrank.settings import Settings
 from tailrank.store.database import Database
@@ -80,6 +81,21 @@ def fill(url: str, key: str, report: Callable[[str], None] = lambda step: None) 
                 report(f"{name}: sending {model}")
                 table = _table({series: contest.columns(_forecasts(series)[model]) for series in _markets()})
                 _checked(http.post(f"{path}/submissions", json={"forecaster": model, "forecasts": table}))
+        _fill_bank(http, report)
+
+
+def _fill_bank(http: httpx.Client, report: Callable[[str], None]) -> None:
+    path = f"/v1/competitions/{BANK}"
+    if http.get(path).status_code == httpx.codes.NOT_FOUND:
+        _checked(http.post("/v1/competitions", json=bank_terms()))
+    done = {entry["kind"] for entry in _checked(http.get(f"{path}/revisions"))["items"]}
+    for kind, (route, body) in bank_feeds().items():
+        if kind not in done:
+            report(f"{BANK}: sending {route}")
+            _checked(http.post(f"{path}/{route}", json=body))
+    for item in _checked(http.get(f"{path}/exceptions", params={"on": REPORTING_DATE}))["items"]:
+        for note in notes_on(item)[len(item["notes"]) :]:
+            _checked(http.post(f"{path}/exceptions/{item['id']}/notes", json=note))
 
 
 @cache

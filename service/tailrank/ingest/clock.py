@@ -100,6 +100,20 @@ class Clock:
         """The day in the zone on which each time begins. An index has none."""
         return times if self.time_type.counts_days else to_wall(times, self.zone) // MICROSECONDS_PER_DAY
 
+    def first_time(self, text: str) -> int:
+        """The time that a text names. Where times have hours, a date stands for its day's first moment."""
+        return self._within_day(text)[0]
+
+    def last_time(self, text: str) -> int:
+        """As `first_time`, but a date stands for its day's last moment."""
+        return self._within_day(text)[1]
+
+    def _within_day(self, text: str) -> tuple[int, int]:
+        if self.time_type is TimeType.DATETIME and len(text) == len("2024-01-31"):
+            start, end = self.midnights(TimeType.DATE.parse(text) + np.arange(2)).tolist()
+            return start, end - 1
+        return (time := self.time_type.parse_text(text)), time
+
     def midnights(self, days: Ints) -> Ints:
         """The moment at which each day begins in the zone."""
         return from_wall(days * MICROSECONDS_PER_DAY, self.zone)

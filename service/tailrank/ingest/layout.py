@@ -24,6 +24,8 @@ class Layout:
     """The default of the option of that name."""
     hub_target: str | None = None
     outcome_per_horizon: bool = False
+    of_model: bool = False
+    """Whether the outcomes are one forecaster's own: risk-theoretical P&L, or PIT."""
     has_step: bool = False
     """Whether times follow from origins and horizons."""
 

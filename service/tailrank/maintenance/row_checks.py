@@ -17,9 +17,9 @@ from tailrank.core.joins import distinct, starts_of_runs
 from tailrank.maintenance.findings import Findings, first_affected, named
 from tailrank.maintenance.revision_log import UNREADABLE, Log
 from tailrank.maintenance.score_checks import wrong_scores
-from tailrank.store.rows import OUTCOME_FIELDS, Rows, value_fields
+from tailrank.store.rows import MODEL_FIELDS, OUTCOME_FIELDS, Rows, value_fields
 from tailrank.store.snapshot import Snapshot
-from tailrank.store.versions import NEVER, forecast_versions, outcome_versions
+from tailrank.store.versions import NEVER, forecast_versions, model_outcome_versions, outcome_versions
 
 _Contents = Iterator[tuple[int, str]]
 """Each revision that has rows, in order, with their hash."""
@@ -51,6 +51,11 @@ class RowCheck:
         self._retired = {"series": _lookup(of_series), "stream": _lookup(of_streams)}
         self._series_of_stream = {stream: series for stream, (_, series, _) in self._labels.items()}
         self._unused_streams = set(self._labels)
+        query = "SELECT id, forecaster, series, horizon FROM model_streams WHERE competition = :number"
+        self._model_labels = {
+            number: (_text(name), _text(series), horizon if type(horizon) is int else NEVER)
+            for number, name, series, horizon in snapshot.rows(query, number=competition)
+        }
         self._withdrawals = _lookup(log.withdrawals)
         self._ending_times = _lookup({target[-1]: 0 for target in log.endings})
 
@@ -64,6 +69,11 @@ class RowCheck:
         checked = map(self._checked_outcomes, outcome_versions(self._snapshot, list(self._series)))
         for revision, columns in _by_revision(checked):
             yield revision, ledger.outcome_content(self._series, *columns)
+
+    def model_outcome_contents(self) -> _Contents:
+        checked = map(self._checked_model_outcomes, model_outcome_versions(self._snapshot, list(self._model_labels)))
+        for revision, columns in _by_revision(checked):
+            yield revision, ledger.model_outcome_content(self._model_labels, *columns)
 
     def check_names(self) -> None:
         """Report names without a row, once the contents have been read. No write stores one."""
@@ -107,6 +117,12 @@ class RowCheck:
         for revision, start, stop in _runs(rows["revision"]):
             yield revision, [column[start:stop] for column in columns]
 
+    def _checked_model_outcomes(self, rows: Rows) -> "_Pieces":
+        self._check_rows(rows, rows["malformed"] > 0, rows["successor"])
+        columns = [rows["stream"], rows["time"], np.column_stack([rows[name] for name in MODEL_FIELDS])]
+        for revision, start, stop in _runs(rows["revision"]):
+            yield revision, [column[start:stop] for column in columns]
+
     def _ends(self, rows: Rows) -> Ints:
         """The revision that replaced, cleared or retracted each row."""
         ends: Ints = rows["successor"].copy()
@@ -132,16 +148,21 @@ class RowCheck:
             first_affected(written, ended, ends, self._log.newest),
             lambda row: f"is stored as ended by {named(ended[row])}, but {named(ends[row])} ends it",
         )
-        owner = rows.table.columns[0].name
+        sound: Mask = ~(malformed | wrong)
+        if "pit" not in rows.columns:
+            self._check_in_use(rows, sound)
+        return sound
+
+    def _check_in_use(self, rows: Rows, sound: Mask) -> None:
+        """Note each series' first revision, and report rows that count while their owner is marked as out of use."""
+        owner, written, ended = rows.table.columns[0].name, rows["revision"], rows["ended"]
         series, firsts = np.unique(
             rows[owner] if owner == "series" else self._series_ids(rows[owner]), return_index=True
         )
         for number, revision in zip(series.tolist(), written[firsts].tolist(), strict=True):
             self._first_rows[number] = min(self._first_rows.get(number, NEVER), revision)
-        overlooked = (self._retired[owner](rows[owner]) < ended) & ~(malformed | wrong)
+        overlooked = (self._retired[owner](rows[owner]) < ended) & sound
         self._report(rows, overlooked, written, lambda _: f"still counted when its {owner} is marked as out of use")
-        sound: Mask = ~(malformed | wrong)
-        return sound
 
     def _report(
         self, rows: Rows, wrong: Mask, blamed: Ints, describe: Callable[[int], str], *, derived: bool = False
@@ -155,7 +176,10 @@ class RowCheck:
             time = self._log.time_type.show(int(rows["time"][row]))
         except UNREADABLE:
             time = int(rows["time"][row])
-        if "stream" in rows.columns:
+        if "pit" in rows.columns:
+            forecaster, series, _ = self._model_labels[rows["stream"][row]]
+            what = f"model outcome of {shown(forecaster)} for {shown(series)} at {time}"
+        elif "stream" in rows.columns:
             forecaster, series, horizon = self._labels[rows["stream"][row]]
             what = f"forecast by {shown(forecaster)} of {shown(series)} at {time}, horizon {horizon},"
         else:

@@ -84,12 +84,12 @@ def _verify_competition(snapshot: Snapshot, head: CompetitionRow, anchors: list[
         rows = RowCheck(snapshot, head.number, log, findings)
         stored = revision_rows(snapshot, head.number, findings)
         last = None
-        for revision, row, forecasts, outcomes in _joined(stored, rows, log.definition):
+        for revision, row, contents in _joined(stored, rows, log.definition):
             if row is None:
                 findings.add(revision, "It is not in the log, but rows are stored under its number.")
-                findings.basis_sound &= not outcomes
+                findings.basis_sound &= "outcomes" not in contents
             else:
-                _check_revision(head, log, last, row, forecasts, outcomes, findings)
+                _check_revision(head, log, last, row, contents, findings)
                 _check_anchors(row, anchors, findings)
                 last = row
                 result.revisions += 1
@@ -103,16 +103,17 @@ def _verify_competition(snapshot: Snapshot, head: CompetitionRow, anchors: list[
 
 def _joined(
     revisions: Iterator[RevisionRow], rows: RowCheck, definition: Definition
-) -> Iterator[tuple[int, RevisionRow | None, str, str]]:
-    """Each revision's number, its row in the log, and the hashes of its forecasts and of its outcomes."""
+) -> Iterator[tuple[int, RevisionRow | None, dict[str, str]]]:
+    """Each revision's number, its row in the log, and the hash of its rows in each table that has any."""
     sources = (
         ((row.revision, "log", row) for row in revisions),
         ((revision, "forecasts", content) for revision, content in rows.forecast_contents(definition)),
         ((revision, "outcomes", content) for revision, content in rows.outcome_contents()),
+        ((revision, "model_outcomes", content) for revision, content in rows.model_outcome_contents()),
     )
     for revision, group in groupby(heapq.merge(*sources, key=itemgetter(0)), itemgetter(0)):
         found: dict[str, Any] = {source: value for _, source, value in group}
-        yield revision, found.get("log"), found.get("forecasts", ""), found.get("outcomes", "")
+        yield revision, found.pop("log", None), found
 
 
 def _check_revision(
@@ -120,14 +121,14 @@ def _check_revision(
     log: Log,
     previous: RevisionRow | None,
     row: RevisionRow,
-    forecasts: str,
-    outcomes: str,
+    contents: dict[str, str],
     findings: Findings,
 ) -> None:
     if row.revision != (due := 0 if previous is None else previous.revision + 1):
         findings.add(due, "It is missing from the log.")
         findings.basis_sound = False
-    content, foreign = (outcomes, forecasts) if row.kind == "outcomes" else (forecasts, outcomes)
+    table = row.kind if row.kind in ("outcomes", "model_outcomes") else "forecasts"
+    content, foreign = contents.get(table, ""), contents.keys() - {table}
     try:
         row = row._replace(received_at=moment_of(row.received_at))
         intact = ledger.digest_of(head.id, "" if previous is None else previous.digest, row, content) == row.digest
@@ -137,7 +138,7 @@ def _check_revision(
         intact = False
     if foreign or not intact:
         findings.add(row.revision, "Its digest does not match its rows, their names and its entry in the log.")
-        findings.basis_sound &= bool(forecasts) and not outcomes
+        findings.basis_sound &= bool(contents) and "outcomes" not in contents
     expected = log.withdrawals.get(row.revision, NEVER)
     if row.withdrawn_by != (None if expected == NEVER else expected):
         stored = NEVER if row.withdrawn_by is None else row.withdrawn_by if type(row.withdrawn_by) is int else -1

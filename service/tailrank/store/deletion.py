@@ -11,6 +11,8 @@ _BELONGINGS = {
     "forecasts": f"stream IN (SELECT id FROM streams WHERE series IN ({_SERIES}))",
     "outcomes": f"series IN ({_SERIES})",
     "streams": f"series IN ({_SERIES})",
+    "model_outcomes": "stream IN (SELECT id FROM model_streams WHERE competition = :number)",
+    "model_streams": "competition = :number",
     "series": "competition = :number",
     "revisions": "competition = :number",
     "jobs": f"key_id IN ({_KEYS}) OR id IN (SELECT job FROM job_calls WHERE competition = :id)",

@@ -64,6 +64,24 @@ def latest_of_kinds(session: Session, competition: int, kinds: Sequence[str], un
     return _latest(session, competition, _column.kind.in_(kinds), _column.revision <= until)
 
 
+def latest_reaching(session: Session, competition: int, time: int, until: int) -> RevisionRow | None:
+    """The newest revision that may have changed anything up to a time: its rows, or the settings."""
+    reaches = sa.or_(_column.first_time.is_(None), _column.first_time <= time)
+    return _latest(session, competition, reaches, _column.revision <= until)
+
+
+def notes(session: Session, competition: int, forecaster: str, span: Span, until: int) -> list[RevisionRow]:
+    """The notes on a forecaster's exceptions in a span of times, oldest first."""
+    # The kind is spelled out and the rows are sorted here, so that the planner takes the index of notes.
+    own = (
+        sa.text("kind = 'note'"),
+        _column.forecaster == forecaster,
+        _column.first_time.between(span.first, span.last),
+    )
+    rows = (RevisionRow(*row) for row in session.execute(sa.select(revisions).where(_OWN, *own), number=competition))
+    return sorted(row for row in rows if row.revision <= until)
+
+
 def touched(session: Session, competition: int, after: int, until: int) -> Span:
     first, last = session.execute(_TOUCHED, number=competition, after=after, until=until).one()
     return Span(0, -1) if first is None else Span(first, last)

@@ -17,6 +17,7 @@ from tailrank.store import schema
 from tailrank.store.session import Scan, Session, Span
 
 OUTCOME_FIELDS = ("outcome", "hypothetical", "risk_theoretical")
+MODEL_FIELDS = ("risk_theoretical", "pit")
 _VALUE_FIELDS = ("value1", "value2", "value3")
 _LIST_FIELD = "value_list"
 _LISTS_AT_ONCE = 512
@@ -108,6 +109,14 @@ def read_versions(session: Session, streams: Iterable[int], span: Span) -> Rows:
     return Rows(schema.forecasts, _scan(session, schema.forecasts, streams, span, None, ("revision", "ended"), None))
 
 
+def read_model_outcomes(
+    session: Session, streams: Iterable[int], span: Span, as_of: int, limit: int | None = None
+) -> Rows:
+    """The rows of some `model_streams` at a revision, with `stream`, `time`, `revision` and their values."""
+    table = schema.model_outcomes
+    return Rows(table, _scan(session, table, streams, span, as_of, ("revision", *MODEL_FIELDS), limit))
+
+
 def outcome_lanes(session: Session, series: Sequence[int]) -> list[tuple[int, int]]:
     """The pairs of series and horizon that have outcomes."""
     return session.select_among("SELECT DISTINCT series, horizon FROM outcomes WHERE series {among}", series)
@@ -126,6 +135,10 @@ def insert_forecasts(
 
 def insert_outcomes(session: Session, **columns: NDArray[Any]) -> None:
     _insert(session, schema.outcomes, columns)
+
+
+def insert_model_outcomes(session: Session, **columns: NDArray[Any]) -> None:
+    _insert(session, schema.model_outcomes, columns)
 
 
 def _scan(

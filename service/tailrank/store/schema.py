@@ -28,6 +28,8 @@ Serial = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
 EVERY_HORIZON = -(2**31)
 """The horizon of an outcome that all horizons share."""
 
+_IS_NOTE = sa.text("kind = 'note'")
+
 metadata = sa.MetaData()
 
 competitions = sa.Table(
@@ -60,6 +62,7 @@ revisions = sa.Table(
     sa.Column("salt", sa.Text, nullable=False),
     sa.Column("digest", sa.Text, nullable=False),
     sa.Column("withdrawn_by", sa.BigInteger),
+    sa.Index("ix_revisions_notes", "competition", "first_time", sqlite_where=_IS_NOTE, postgresql_where=_IS_NOTE),
     sqlite_with_rowid=False,
 )
 
@@ -117,6 +120,29 @@ outcomes = sa.Table(
     sa.Column("horizon", sa.BigInteger, server_default=sa.text(str(EVERY_HORIZON))),
     sa.Column("as_of", sa.BigInteger),
     sa.PrimaryKeyConstraint("series", "time", "horizon", "revision"),
+    sqlite_with_rowid=False,
+)
+
+model_streams = sa.Table(
+    "model_streams",
+    metadata,
+    sa.Column("id", Serial, primary_key=True),
+    sa.Column("competition", sa.BigInteger, sa.ForeignKey("competitions.number"), nullable=False),
+    sa.Column("forecaster", sa.Text, nullable=False),
+    sa.Column("series", sa.Text, nullable=False),
+    sa.Column("horizon", sa.BigInteger, nullable=False),
+    sa.UniqueConstraint("competition", "forecaster", "series", "horizon"),
+)
+
+model_outcomes = sa.Table(
+    "model_outcomes",
+    metadata,
+    sa.Column("stream", sa.BigInteger, primary_key=True),
+    sa.Column("time", sa.BigInteger, primary_key=True),
+    sa.Column("revision", sa.BigInteger, primary_key=True),
+    sa.Column("ended", sa.BigInteger),
+    sa.Column("risk_theoretical", sa.Double),
+    sa.Column("pit", sa.Double),
     sqlite_with_rowid=False,
 )
 

@@ -10,7 +10,7 @@ import numpy as np
 import sqlalchemy as sa
 
 from tailrank.store import schema
-from tailrank.store.rows import Rows
+from tailrank.store.rows import MODEL_FIELDS, Rows
 from tailrank.store.snapshot import Snapshot
 
 NEVER = 2**62
@@ -18,7 +18,7 @@ NEVER = 2**62
 
 _ROWS_PER_BATCH = 20_000
 _SQLITE_TYPES = {sa.BigInteger: "integer", sa.Double: "real", sa.Text: "text"}
-_FLOATS = frozenset(("value1", "value2", "value3", "score", "outcome", "hypothetical", "risk_theoretical"))
+_FLOATS = frozenset(("value1", "value2", "value3", "score", "outcome", "hypothetical", "risk_theoretical", "pit"))
 
 _WITH_OUTCOME = f"""
     LEFT JOIN outcomes AS settled ON settled.series = streams.series AND settled.time = own.time
@@ -34,6 +34,8 @@ _ORPHANS = {
     "streams": ("series", "SELECT id FROM series"),
     "forecasts": ("stream", "SELECT id FROM streams"),
     "outcomes": ("series", "SELECT id FROM series"),
+    "model_streams": ("competition", "SELECT number FROM competitions"),
+    "model_outcomes": ("stream", "SELECT id FROM model_streams"),
 }
 
 
@@ -56,6 +58,11 @@ def outcome_versions(snapshot: Snapshot, series: Sequence[int]) -> Iterator[Rows
     fields = {name: f"own.{name}" for name in ("outcome", "hypothetical", "risk_theoretical")}
     fields["as_of"] = "coalesce(own.as_of, 0)"
     return _versions(snapshot, schema.outcomes, series, fields, "", _ROWS_PER_BATCH)
+
+
+def model_outcome_versions(snapshot: Snapshot, streams: Sequence[int]) -> Iterator[Rows]:
+    fields = {name: f"own.{name}" for name in MODEL_FIELDS}
+    return _versions(snapshot, schema.model_outcomes, streams, fields, "", _ROWS_PER_BATCH)
 
 
 def tables_with_orphans(snapshot: Snapshot) -> list[str]:

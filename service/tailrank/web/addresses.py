@@ -30,6 +30,12 @@ class Links:
     def report(self, forecaster: str | None = None) -> str:
         return self._to("/report", {"forecaster": forecaster})
 
+    def morning(self, forecaster: str, **changes: object) -> str:
+        return self._to("/morning", {"forecaster": forecaster, **changes})
+
+    def regulatory_report(self, forecaster: str, **changes: object) -> str:
+        return self._to("/regulatory-report", {"forecaster": forecaster, **changes})
+
     def unfiltered(self) -> "Links":
         return Links(self.base, [])
 

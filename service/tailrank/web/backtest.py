@@ -3,15 +3,18 @@
 from dataclasses import dataclass
 from functools import partial
 
-from tailrank.analyses.basel import basel
+from tailrank.analyses.basel import BaselQuery, basel
 from tailrank.analyses.diagnostics import diagnostics
 from tailrank.analyses.monitor import MonitorQuery, monitor
-from tailrank.analyses.series_pages import SeriesQuery
+from tailrank.analyses.series_pages import HistoryQuery
+from tailrank.competitions.reading.selection import Pnl
 from tailrank.competitions.reading.views import View
-from tailrank.core.backtests.basel import WINDOW, DeskBacktest, var_levels
+from tailrank.core.backtests.basel import DeskBacktest
+from tailrank.core.backtests.desk_days import var_levels
 from tailrank.core.backtests.diagnosis import SeriesBacktest
 from tailrank.core.backtests.evidence import SIGNIFICANCE, Evidence
 from tailrank.core.backtests.monitor import SeriesMonitor, bets
+from tailrank.core.backtests.rule_books import WINDOW
 from tailrank.web import backtest_charts
 from tailrank.web.charts import Chart
 from tailrank.web.outcome_chart import MOST_POINTS, Exceptions, outcome_chart
@@ -39,13 +42,15 @@ class Answer:
 class Backtest:
     """What is shown of one stream.
 
-    `unit` is the series' scale, in which all but the outcome chart and its exceptions are given.
+    `unit` is the series' scale, in which all but the outcome chart and its exceptions are given. `pnl` is what the
+    tests, the monitor and the chart use, where there is a choice.
     """
 
     forecaster: str
     result: SeriesBacktest
     pending: int
     unit: float | None
+    pnl: Pnl | None
     tests: list[Answer]
     outcomes: Chart
     exceptions: Exceptions | None
@@ -64,9 +69,10 @@ def backtest(selected: View, forecaster: str, series: str, horizon: int) -> Back
 
 def _backtest(view: View, forecaster: str, series: str) -> Backtest:
     functional, times = view.definition.functional, view.competition.time_type
-    (result,) = diagnostics(view, SeriesQuery.whole(forecaster, _CURVE_POINTS)).results
+    (result,) = diagnostics(view, HistoryQuery.whole(forecaster, _CURVE_POINTS)).results
     watch = monitor(view, MonitorQuery.whole(forecaster, _CURVE_POINTS)).results[0] if bets(functional) else None
-    desk = basel(view, SeriesQuery.whole(forecaster, MOST_POINTS)).results[0] if var_levels(functional) else None
+    desks = basel(view, BaselQuery.whole(forecaster, MOST_POINTS)).results if var_levels(functional) else []
+    desk = next(iter(desks), None)
     outcomes, exceptions = outcome_chart(view, forecaster)
     calibration: list[Chart] = []
     if result.calibration:
@@ -80,6 +86,7 @@ def _backtest(view: View, forecaster: str, series: str) -> Backtest:
         result=result,
         pending=len(view.forecasts_of(forecaster)) - result.n,
         unit=(view.competition.terms.series_scale or {}).get(series),
+        pnl=view.pnl if view.has_hypothetical else None,
         tests=_answers(result),
         outcomes=outcomes,
         exceptions=exceptions,

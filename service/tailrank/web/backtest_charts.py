@@ -4,14 +4,13 @@ import math
 from collections.abc import Iterator
 from itertools import groupby
 
-import numpy as np
-from scipy.special import bdtr
-
-from tailrank.core.backtests.basel import AMBER_FROM, RED_FROM, WINDOW, DeskBacktest, TrafficLight, ZoneHistory
+from tailrank.core.backtests.basel import DeskBacktest
 from tailrank.core.backtests.decomposition import ReliabilityCurve
 from tailrank.core.backtests.identification import RunningCalibration
 from tailrank.core.backtests.monitor import ALARM, MonitorPath
 from tailrank.core.backtests.pit import PitChart
+from tailrank.core.backtests.rule_books import WINDOW
+from tailrank.core.backtests.traffic_light import TrafficLight, ZoneHistory
 from tailrank.core.components import Threshold
 from tailrank.core.contracts import Functional
 from tailrank.ingest.times import TimeType
@@ -69,11 +68,15 @@ def monitor_chart(path: MonitorPath, times: TimeType) -> Chart:
 
 def traffic_charts(desk: DeskBacktest, times: TimeType) -> list[Chart]:
     lights = desk.levels[:SHOWN_LEVELS]
-    return [_traffic_chart(light, light.history, desk.days, times) for light in lights if light.history]
+    return [
+        _traffic_chart(light, light.history, desk.days, times)
+        for light in lights
+        if light.history and light.history.time
+    ]
 
 
 def _traffic_chart(light: TrafficLight, history: ZoneHistory, days: int, times: TimeType) -> Chart:
-    amber, red = zone_limits(days, 1 - light.level)
+    amber, red = light.amber_from, light.red_from
     top = 1.15 * max(*history.exceptions, red + 2)
     edges = {"green": (0, amber - 0.5), "amber": (amber - 0.5, red - 0.5), "red": (red - 0.5, top)}
     return Chart(
@@ -96,12 +99,6 @@ def _steps(history: ZoneHistory) -> Line:
     stretches = (list(stretch) for _, stretch in groupby(points, key=lambda point: point[1:]))
     times, counts, zones = zip(*(end for stretch in stretches for end in evenly(stretch, 2)), strict=True)
     return Line("exceptions", times, counts, Pen(INK, mark="steps"), notes=zones)
-
-
-def zone_limits(days: int, chance: float) -> tuple[int, int]:
-    """The least numbers of exceptions that are amber and red. No exception is always green."""
-    amber, red = np.searchsorted(bdtr(np.arange(days + 1), days, chance), [AMBER_FROM, RED_FROM]).tolist()
-    return max(amber, 1), max(red, 1)
 
 
 def reliability_chart(curves: dict[str, ReliabilityCurve]) -> Chart:

@@ -7,7 +7,10 @@ from typing import Generic, TypeVar
 from pydantic import Field
 
 from tailrank.analyses.leaderboard import LeaderboardQuery
+from tailrank.analyses.regulatory_report import RegulatoryQuery
+from tailrank.competitions.reading.selection import PnlChoice
 from tailrank.competitions.reading.views import View
+from tailrank.core.backtests.desk_days import var_levels
 from tailrank.ingest.validation import QueryModel
 
 Item = TypeVar("Item")
@@ -20,8 +23,16 @@ class IndexQuery(QueryModel):
     after: str = Field("", max_length=128)
 
 
-class OverviewQuery(LeaderboardQuery):
+class _Paged(QueryModel):
     page: int = Field(1, ge=1, le=10**6)
+
+
+class OverviewQuery(_Paged, PnlChoice, LeaderboardQuery):
+    pass
+
+
+class MorningQuery(_Paged, RegulatoryQuery):
+    pass
 
 
 class BacktestQuery(OverviewQuery):
@@ -38,6 +49,8 @@ class Choices:
     series: list[str]
     more_series: int
     horizons: list[int]
+    has_var: bool
+    has_hypothetical: bool
 
 
 @dataclass(frozen=True)
@@ -54,7 +67,13 @@ def choices(view: View) -> Choices:
     known = view.series()
     listed = {*sorted(known)[:_MOST_CHOICES], *view.scope.series}
     horizons = {*view.terms.horizons, *([] if view.scope.horizon is None else [view.scope.horizon])}
-    return Choices(sorted(listed), len(known - listed), sorted(horizons))
+    return Choices(
+        sorted(listed),
+        len(known - listed),
+        sorted(horizons),
+        bool(var_levels(view.definition.functional)),
+        view.has_hypothetical,
+    )
 
 
 def slice_of(items: Sequence[Item], number: int) -> Slice[Item]:

@@ -52,6 +52,8 @@ def outcome_chart(view: View, forecaster: str) -> tuple[Chart, Exceptions | None
         exceptions = Exceptions(watched.name, len(hits), list(zip(*columns, strict=True)))
         side = "above" if watched.upper else "below"
         caption = f"A cross marks an outcome {side} {watched.name}: {formats.counted(len(hits), 'exception')}."
+    if view.has_hypothetical:
+        caption += f" This is {view.pnl} P&L."
     if len(rows) < len(own):
         caption += f" Of {len(own):,} days, the highest and lowest of each stretch are drawn. Narrow the dates for all."
     title = "Outcomes against forecasts"

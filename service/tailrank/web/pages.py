@@ -13,10 +13,12 @@ from tailrank.api.access import CompetitionAccess
 from tailrank.api.gateway import path_of, root_of
 from tailrank.competitions.reading.directory import readable
 from tailrank.competitions.reading.views import View
+from tailrank.core.backtests.rule_books import DESK_LIMITS, RULE_BOOKS
 from tailrank.web.addresses import Links
 from tailrank.web.backtest import backtest
 from tailrank.web.extent import extent
-from tailrank.web.filters import BacktestQuery, IndexQuery, OverviewQuery, Slice, choices, slice_of
+from tailrank.web.filters import BacktestQuery, IndexQuery, MorningQuery, OverviewQuery, Slice, choices, slice_of
+from tailrank.web.regulatory import RegulatoryReportQuery, morning, regulatory_response
 from tailrank.web.rendering import UNSTORED, page
 from tailrank.web.report import ReportQuery, report_response
 from tailrank.web.sections import Omitted
@@ -79,6 +81,29 @@ def backtest_page(visit: CompetitionVisit, query: Annotated[BacktestQuery, Query
 @router.get("/competitions/{id}/report")
 def report_page(visit: CompetitionVisit, query: Annotated[ReportQuery, Query()]) -> Response:
     response = report_response(visit, visit.view(query), query)
+    response.headers.update(UNSTORED)
+    return response
+
+
+@router.get("/competitions/{id}/morning")
+def morning_page(visit: CompetitionVisit, query: Annotated[MorningQuery, Query()]) -> Response:
+    """The series that need attention, late feeds and open exceptions. Of several forecasters, by default the first."""
+    view = visit.view(query)
+    name = query.forecaster or view.sight.own_name or next(iter(view.forecasters), None)
+    found = morning(view, query.model_copy(update={"forecaster": name}))
+    shown: dict[str, Any] = {
+        "morning": found,
+        "rows": slice_of(found.series, query.page),
+        "links": Links.of(visit.request, view.competition.id),
+    }
+    return page(
+        visit.request, "morning.html", view=view, query=query, rule_books=RULE_BOOKS, desk_limits=DESK_LIMITS, **shown
+    )
+
+
+@router.get("/competitions/{id}/regulatory-report")
+def regulatory_report_page(visit: CompetitionVisit, query: Annotated[RegulatoryReportQuery, Query()]) -> Response:
+    response = regulatory_response(visit, visit.view(query), query)
     response.headers.update(UNSTORED)
     return response
 

@@ -1,5 +1,6 @@
 """The validation report: one HTML file that needs nothing else."""
 
+from datetime import datetime
 from functools import partial
 from typing import Annotated, Any
 
@@ -11,6 +12,7 @@ from tailrank.analyses.named import named
 from tailrank.api.access import COMPETITION, CompetitionAccess, Reader
 from tailrank.api.analysing import as_job, deferrable
 from tailrank.api.responses import tagged
+from tailrank.competitions.reading.selection import PnlChoice
 from tailrank.competitions.reading.views import View
 from tailrank.store import revisions
 from tailrank.web.assets import report_policy
@@ -26,7 +28,7 @@ _MOST_IN_FULL = 8
 router = APIRouter(prefix=COMPETITION, tags=["Reading"])
 
 
-class ReportQuery(LeaderboardQuery):
+class ReportQuery(PnlChoice, LeaderboardQuery):
     forecaster: str | None = None
     """Whose backtests to report. If left out, those of the best eight."""
 
@@ -45,19 +47,27 @@ def report_html(view: View, query: ReportQuery) -> dict[str, str]:
 
 
 def report_response(access: CompetitionAccess, view: View, query: ReportQuery) -> Response:
-    headers = {
-        "Content-Security-Policy": f"{report_policy()}; frame-ancestors 'none'",
-        "Content-Disposition": f'inline; filename="{view.competition.id}-revision-{view.revision}.html"',
-    }
-    return tagged(access.request, report(view, query), HTML, SAFETY_HEADERS | headers)
+    headers = headers_of_file(f"{view.competition.id}-revision-{view.revision}.html")
+    return tagged(access.request, report(view, query), HTML, headers)
+
+
+def headers_of_file(name: str) -> dict[str, str]:
+    """The headers of a self-contained HTML file."""
+    policy = f"{report_policy()}; frame-ancestors 'none'"
+    return SAFETY_HEADERS | {"Content-Security-Policy": policy, "Content-Disposition": f'inline; filename="{name}"'}
+
+
+def stored_at(view: View) -> datetime | None:
+    """When the view's revision was written."""
+    with view.service.database.reading() as session:
+        stored = revisions.find(session, view.competition.number, view.revision)
+    return None if stored is None else stored.received_at
 
 
 def report(view: View, query: ReportQuery) -> bytes:
     """The report's HTML."""
     view = view.qualified(query.forecaster)
-    with view.service.database.reading() as session:
-        stored = revisions.find(session, view.competition.number, view.revision)
-    return render("report.html", stored_at=stored and stored.received_at, **findings(view, query))
+    return render("report.html", stored_at=stored_at(view), **findings(view, query))
 
 
 def findings(view: View, query: ReportQuery) -> dict[str, Any]:

@@ -18,7 +18,9 @@ from tailrank.web.rendering import UNSTORED, page
 from tailrank.web.visitors import COOKIE, Visit
 
 _LARGEST_FORM = 64 * 1024
-_OWN_PAGE = re.compile(r"/(compare|competitions/[\w-]+(/backtest|/report)?)?(\?[!-~]*)?", re.ASCII)
+_OWN_PAGE = re.compile(
+    r"/(compare|competitions/[\w-]+(/backtest|/report|/morning|/regulatory-report)?)?(\?[!-~]*)?", re.ASCII
+)
 
 router = APIRouter(include_in_schema=False)
 

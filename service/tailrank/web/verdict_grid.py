@@ -4,25 +4,30 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from tailrank.analyses.basel import basel
+from tailrank.analyses.basel import BaselQuery, basel
 from tailrank.analyses.diagnostics import verdicts
 from tailrank.analyses.leaderboard import Leaderboard
-from tailrank.analyses.series_pages import SeriesQuery
+from tailrank.analyses.series_pages import HistoryQuery
 from tailrank.competitions.reading.views import View
 from tailrank.core.backtests import plausibility
-from tailrank.core.backtests.basel import DeskBacktest, TrafficLight, var_levels
+from tailrank.core.backtests.attribution import AttributionZone
+from tailrank.core.backtests.basel import DeskBacktest
+from tailrank.core.backtests.desk_days import var_levels
 from tailrank.core.backtests.diagnosis import SeriesBacktest
+from tailrank.core.backtests.traffic_light import TrafficLight
 from tailrank.core.backtests.verdict import Verdict
+from tailrank.core.backtests.zones import LIGHTS
 from tailrank.web.backtest_charts import SHOWN_LEVELS
 from tailrank.web.charts import MOST_LINES
 from tailrank.web.sections import Omitted, attempt, remembered
 
-_ZONES = ("green", "amber", "red")
-
 
 @dataclass(frozen=True)
 class Cell:
-    """One forecaster on one series and horizon. `light` is the worse of the Basel levels that are shown."""
+    """One forecaster on one series and horizon. `light` is the worse of the Basel levels that are shown.
+
+    A desk has none, since zones are for the firm. `is_out` says that it loses its model.
+    """
 
     forecaster: str
     series: str
@@ -33,11 +38,14 @@ class Cell:
     p_value: float | None
     light: TrafficLight | None
     doubts: list[str]
+    attribution: AttributionZone | None
+    is_out: bool
 
     @property
     def severity(self) -> int:
-        """How bad it is. A failed verdict weighs as much as a red zone, and an amber one half of that."""
-        return 2 * (self.verdict == "fail") + (_ZONES.index(self.light.zone) if self.light else 0)
+        """How bad it is. A lost model is worst. A failed verdict weighs as a red zone does, and an amber one half."""
+        zones = (LIGHTS.index(self.light.zone) if self.light else 0) + (self.attribution in ("amber", "yellow"))
+        return 6 * self.is_out + 2 * (self.verdict == "fail") + zones
 
     @property
     def worst_first(self) -> tuple[int, float]:
@@ -101,14 +109,19 @@ def grid(view: View, forecasters: Sequence[str]) -> Grid | Omitted:
 
 
 def _cells(view: View, forecaster: str) -> list[Cell]:
-    desks = basel(view, SeriesQuery.whole(forecaster)).results if var_levels(view.definition.functional) else []
+    desks = basel(view, BaselQuery.whole(forecaster)).results if var_levels(view.definition.functional) else []
     by_lane = {(desk.series, desk.horizon): desk for desk in desks}
-    results = verdicts(view, SeriesQuery.whole(forecaster)).results
+    results = verdicts(view, HistoryQuery.whole(forecaster)).results
     return [_cell(forecaster, result, by_lane.get((result.series, result.horizon))) for result in results]
 
 
 def _cell(forecaster: str, result: SeriesBacktest, desk: DeskBacktest | None) -> Cell:
-    light = max(desk.levels[:SHOWN_LEVELS] if desk else [], key=lambda each: _ZONES.index(each.zone), default=None)
+    light = max(
+        desk.levels[:SHOWN_LEVELS] if desk and desk.role != "desk" else [],
+        key=lambda each: LIGHTS.index(each.zone),
+        default=None,
+    )
     doubts = [notice.code for notice in result.warnings if notice.code in plausibility.GISTS]
+    attribution, is_out = (desk.attribution.zone, desk.eligible is False) if desk else (None, False)
     judged = (result.n, result.verdict, result.summary, result.adjusted_p_value)
-    return Cell(forecaster, result.series, result.horizon, *judged, light, doubts)
+    return Cell(forecaster, result.series, result.horizon, *judged, light, doubts, attribution, is_out)

@@ -43,6 +43,21 @@ CONVENTIONS = {
 
 AXES = {Convention.PNL: "Outcome", Convention.LOSS: "Loss", Convention.BANK: "Loss (P&L negated)"}
 
+FEEDS = {
+    "var": "VaR",
+    "actual": "Actual P&L",
+    "hypothetical": "Hypothetical P&L",
+    "risk_theoretical": "Risk-theoretical P&L",
+}
+
+ACTIONS = {
+    "explain": "Explained",
+    "notify": "Notified",
+    "disregard": "Relief requested",
+    "approve": "Relief approved",
+    "reopen": "Reopened",
+}
+
 MISSING = {
     "common": "Forecasters are ranked on the targets that all of them cover.",
     "baseline": "A missing forecast takes the baseline's score.",

@@ -3,7 +3,11 @@ import pytest
 from scipy import stats
 
 from tailrank.core.backtests.attribution import attribute
-from tailrank.core.backtests.basel import DeskDays, desk_backtest
+from tailrank.core.backtests.basel import Rules, desk_backtest
+from tailrank.core.backtests.desk_days import DeskDays
+from tailrank.core.backtests.desk_standing import DeskStanding, carried, depends_on_earlier
+from tailrank.core.backtests.rule_books import RULE_BOOKS
+from tailrank.core.backtests.zones import cumulative_probability, zone_limits
 from tests.core.backtests.series import defined, hits_on
 
 VAR = defined("var", level=0.01).functional
@@ -16,7 +20,7 @@ def losses(days, n=250):
 def desk(actual, hypothetical=None, functional=VAR, var=(-1.0,), points=0):
     unsent = np.full(len(actual), np.nan)
     days = DeskDays(np.tile(var, (len(actual), 1)), actual, unsent if hypothetical is None else hypothetical, unsent)
-    return desk_backtest(functional, days, points=points)
+    return desk_backtest(Rules(functional), days, points=points)
 
 
 @pytest.mark.parametrize(
@@ -116,3 +120,44 @@ def test_a_constant_pnl_has_no_correlation():
     found = attribute(np.zeros(10), np.zeros(10))
     assert (found.spearman, found.ks, found.zone) == (None, 0, None)
     assert "same on every day" in found.reason
+
+
+def test_the_whole_factor_of_each_rule_book():
+    old = (3, 3.4, 3.5, 3.65, 3.75, 3.85, 4)
+    new = (1.5, 1.7, 1.76, 1.83, 1.88, 1.92, 2)
+    expected = {"basel_1996": old, "basel_frtb": new, "eu_crr_366": old, "eu_frtb": new, "us_217": old}
+    assert {name: book.multipliers[4:] for name, book in RULE_BOOKS.items() if name} == expected
+
+
+@pytest.mark.parametrize(("days", "last_green", "last_amber"), [(250, 8, 24), (1000, 21, 44)])
+def test_ten_day_zones_are_those_of_the_open_source_risk_engine(days, last_green, last_amber):
+    assert zone_limits(days, 0.01, 10) == (last_green + 1, last_amber + 1)
+
+
+def test_overlapping_counts_against_separate_paths():
+    walks = np.random.default_rng(1).standard_normal((40_000, 33)).cumsum(axis=1)
+    counts = (walks[:, 3:] - walks[:, :-3] > np.sqrt(3) * stats.norm.ppf(0.9)).sum(axis=1)
+    for count in (0, 1, 3, 8):
+        assert cumulative_probability(count, 30, 0.1, 3) == pytest.approx(np.mean(counts <= count), abs=0.008)
+
+
+@pytest.mark.parametrize(
+    ("book", "earlier", "tested", "zone"),
+    [
+        ("basel_frtb", ("red", True), ("amber", True), "red"),
+        ("basel_frtb", ("red", True), ("green", False), "red"),
+        ("basel_frtb", ("red", True), ("green", True), "green"),
+        ("basel_frtb", ("red", True), (None, True), "red"),
+        ("basel_frtb", ("amber", True), ("green", False), "amber"),
+        ("basel_frtb", ("amber", True), ("red", True), "red"),
+        ("basel_frtb", ("green", False), ("amber", True), "amber"),
+        ("eu_frtb", ("green", False), ("amber", True), "orange"),
+        ("eu_frtb", ("orange", True), ("amber", True), "orange"),
+        ("eu_frtb", ("yellow", True), ("amber", True), "yellow"),
+        ("eu_frtb", ("red", True), ("green", False), "green"),
+    ],
+)
+def test_the_memory(book, earlier, tested, zone):
+    rules, now = RULE_BOOKS[book], DeskStanding(*tested)
+    assert carried(rules, now, DeskStanding(*earlier)).zone == zone
+    assert depends_on_earlier(rules, now) or carried(rules, now, DeskStanding()).zone == zone

@@ -4,13 +4,13 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 
-from tailrank.analyses.basel import BaselPage, basel
+from tailrank.analyses.basel import BaselPage, BaselQuery, basel
 from tailrank.analyses.comparisons import ComparisonQuery, Comparisons, comparisons
 from tailrank.analyses.diagnostics import DiagnosticsPage, diagnostics
 from tailrank.analyses.leaderboard import Leaderboard, LeaderboardQuery, leaderboard
 from tailrank.analyses.monitor import MonitorPage, MonitorQuery, monitor
 from tailrank.analyses.murphy import MurphyDiagram, MurphyQuery, murphy
-from tailrank.analyses.series_pages import SeriesQuery
+from tailrank.analyses.series_pages import HistoryQuery
 from tailrank.api.access import COMPETITION, Reader
 from tailrank.api.analysing import analyse, deferrable
 
@@ -36,7 +36,7 @@ def get_murphy(access: Reader, query: Annotated[MurphyQuery, Query()]) -> Respon
 
 
 @router.get("/diagnostics", response_model=DiagnosticsPage, **deferrable())
-def get_diagnostics(access: Reader, query: Annotated[SeriesQuery, Query()]) -> Response:
+def get_diagnostics(access: Reader, query: Annotated[HistoryQuery, Query()]) -> Response:
     """One forecaster's backtests, with a verdict for each series."""
     return analyse(access, diagnostics, query)
 
@@ -48,6 +48,6 @@ def get_monitor(access: Reader, query: Annotated[MonitorQuery, Query()]) -> Resp
 
 
 @router.get("/basel", response_model=BaselPage, **deferrable())
-def get_basel(access: Reader, query: Annotated[SeriesQuery, Query()]) -> Response:
-    """The traffic light, desk limits and P&L attribution over the 250 days that end with `to`, or with the data."""
+def get_basel(access: Reader, query: Annotated[BaselQuery, Query()]) -> Response:
+    """The traffic light, factor, desk limits and P&L attribution over the 250 days up to the reporting date."""
     return analyse(access, basel, query)

@@ -19,7 +19,7 @@ from tailrank.ingest.validation import QueryModel
 
 router = APIRouter(prefix=COMPETITION, tags=["Writing"])
 
-_DRY_RUN: dict[int | str, dict[str, Any]] = {200: {"model": Receipt, "description": "A dry run. Nothing was stored."}}
+DRY_RUN: dict[int | str, dict[str, Any]] = {200: {"model": Receipt, "description": "A dry run. Nothing was stored."}}
 _FORECASTS = {"forecaster": "garch", "forecasts": [{"time": "2024-01-02", "var": -2.0, "es": -2.6}]}
 _OUTCOMES = {"outcomes": [{"time": "2024-01-02", "outcome": 0.4}]}
 
@@ -52,14 +52,14 @@ class RetractionQuery(RemovalQuery):
     "/submissions",
     status_code=201,
     response_model=Receipt,
-    responses=_DRY_RUN,
+    responses=DRY_RUN,
     openapi_extra=takes(SubmissionRequest, _FORECASTS, FILE_TYPES) | IDEMPOTENT,
 )
 @writes(replay_first=True)
 def submit_forecasts(access: Submitter, body: Body, query: Annotated[SubmissionQuery, Query()]) -> Response:
     """Store one forecaster's forecasts, all or none. Each is scored as soon as its outcome is known."""
     forecaster, batch = uploads.forecasts(access, body, query)
-    stored = store(access, submissions.submit, _write(access, body, query), forecaster, batch)
+    stored = store(access, submissions.submit, table_write(access, body, query), forecaster, batch)
     return answer(stored, 201)
 
 
@@ -74,14 +74,14 @@ def withdraw_submission(access: Submitter, revision: int, query: Annotated[Remov
     "/outcomes",
     status_code=201,
     response_model=Receipt,
-    responses=_DRY_RUN,
+    responses=DRY_RUN,
     openapi_extra=takes(OutcomesRequest, _OUTCOMES, FILE_TYPES) | IDEMPOTENT,
 )
 @writes(replay_first=True)
 def record_outcomes(access: Organiser, body: Body, query: Annotated[WriteQuery, Query()]) -> Response:
     """Store outcomes, all or none, and score the forecasts of them."""
     batch = uploads.outcomes(access, body, query)
-    stored = store(access, outcomes.record_outcomes, _write(access, body, query), batch)
+    stored = store(access, outcomes.record_outcomes, table_write(access, body, query), batch)
     return answer(stored, 201)
 
 
@@ -94,7 +94,7 @@ def retract_outcome(access: Organiser, query: Annotated[RetractionQuery, Query()
     return answer(store(access, outcomes.retract, _removal(access, query), query.series, time, query.horizon))
 
 
-def _write(access: CompetitionAccess, body: RequestBody, query: WriteQuery) -> Write:
+def table_write(access: CompetitionAccess, body: RequestBody, query: WriteQuery) -> Write:
     return Write(
         access.competition,
         access.caller,

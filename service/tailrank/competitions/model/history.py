@@ -9,7 +9,9 @@ from tailrank.store import revisions
 from tailrank.store.revisions import RevisionRow
 from tailrank.store.session import Session
 
-RevisionKind = Literal["creation", "amendment", "submission", "withdrawal", "outcomes", "retraction"]
+RevisionKind = Literal[
+    "creation", "amendment", "submission", "withdrawal", "outcomes", "retraction", "model_outcomes", "note"
+]
 CLEARED = "cleared"
 """In a submission's detail, the targets that `replace=origin` ended."""
 SETTING_KINDS: tuple[RevisionKind, ...] = ("creation", "amendment")

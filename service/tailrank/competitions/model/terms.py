@@ -5,6 +5,8 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from tailrank.competitions.model.calendars import CalendarTerms
+from tailrank.competitions.model.series_info import SeriesInfo
+from tailrank.core.backtests.rule_books import RuleBookName
 from tailrank.ingest.reader import DEFAULT_SERIES, LARGEST_HORIZON
 from tailrank.ingest.validation import StrictModel
 
@@ -75,6 +77,10 @@ class Terms(StrictModel):
     """Forecasters left out of every ranking, and of what counts as an eligible target."""
     overlap: Overlap | Annotated[dict[str, Overlap], Field(max_length=10_000)] | None = None
     """How many successive times share an error: one number, or one per horizon. By default, the horizon."""
+    rule_book: RuleBookName | None = None
+    """Whose rules the regulatory backtest follows."""
+    series_info: Annotated[dict[str, SeriesInfo], Field(max_length=100_000)] | None = None
+    """Each series' role, calendar and currency, and when it was open."""
     archived: bool = False
     """No more writes, and hidden from lists. An admin can then delete the competition."""
     public: bool = False

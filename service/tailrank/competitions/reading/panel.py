@@ -13,7 +13,7 @@ from tailrank.core import ragged
 from tailrank.core.arrays import Floats, Ints, Mask
 from tailrank.core.definition import Definition
 from tailrank.core.errors import Notice
-from tailrank.core.joins import pair_keys, starts_of_runs
+from tailrank.core.joins import pair_keys, positions_in, starts_of_runs, values_at
 from tailrank.core.ragged import Values
 
 PER_TARGET = ("times", "series", "horizons", "outcomes")
@@ -108,6 +108,12 @@ class Panel:
             return list(self.definition.functional.advice())
         outcomes = self.outcomes[np.concatenate([part.targets for part in parts])]
         return Aligned(self.definition, ragged.stacked([part.values for part in parts]), outcomes).advice()
+
+    def on_hypothetical(self, *, by_horizon: bool) -> "Panel":
+        """The panel with hypothetical P&L as its outcomes. Its scores are still those of the actual."""
+        seen, columns = self.observed, 3 if by_horizon else 2
+        known, wanted = (seen.times, seen.series, seen.horizons), (self.times, self.series, self.horizons)
+        return replace(self, outcomes=values_at(seen.hypothetical, positions_in(known[:columns], wanted[:columns])))
 
     def without(self, dropped: Mapping[str, Mask]) -> "Panel":
         """The panel as if these forecasters had not forecast those targets."""

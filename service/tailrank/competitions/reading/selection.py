@@ -3,9 +3,8 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
-import numpy as np
 from pydantic import Field
 
 from tailrank.competitions.model.competition import Competition
@@ -15,12 +14,14 @@ from tailrank.core.definition import Definition
 from tailrank.core.errors import TailrankError, shown
 from tailrank.ingest.clock import Clock
 from tailrank.ingest.documents import parse_json
-from tailrank.ingest.times import TimeType, parse_moment, with_plus
+from tailrank.ingest.times import parse_moment, with_plus
 from tailrank.ingest.validation import QueryModel
 from tailrank.paging import Paging, decode_cursor
 from tailrank.settings import Limits
 from tailrank.store import revisions
 from tailrank.store.session import Session, Span
+
+Pnl = Literal["actual", "hypothetical"]
 
 
 class Selection(QueryModel):
@@ -67,6 +68,13 @@ class Selection(QueryModel):
             raise TailrankError(error.code, error.detail.replace("The body", "'score'"), parameter="score") from None
 
 
+class PnlChoice(QueryModel):
+    """Beside a selection, for answers that can be had of either P&L."""
+
+    pnl: Pnl = "actual"
+    """`hypothetical` judges the forecasts by that column of the outcomes, on the days that have it."""
+
+
 class PagedSelection(Paging, Selection):
     """A selection, read a page at a time. Its cursor keeps the first page's revision, so writes shift nothing."""
 
@@ -95,7 +103,4 @@ def parsing(parameter: str, hint: str = "") -> Iterator[None]:
 
 def _time(clock: Clock, text: str, parameter: str) -> int:
     with parsing(parameter):
-        if clock.time_type is TimeType.DATETIME and len(text) == len("2024-01-31"):
-            start, end = clock.midnights(TimeType.DATE.parse(text) + np.arange(2)).tolist()
-            return int(start if parameter == "from" else end - 1)
-        return clock.time_type.parse_text(text)
+        return clock.first_time(text) if parameter == "from" else clock.last_time(text)

@@ -15,11 +15,13 @@ from tailrank.competitions.model.alignment import Aligned
 from tailrank.competitions.model.competition import Competition
 from tailrank.competitions.model.exclusions import excluded
 from tailrank.competitions.model.history import SETTING_KINDS
+from tailrank.competitions.model.schedules import Schedules
 from tailrank.competitions.model.targets import Targets
 from tailrank.competitions.model.terms import Terms
+from tailrank.competitions.model.timing import clock_of
 from tailrank.competitions.reading.loading import Scope
 from tailrank.competitions.reading.panel import Forecasts, Panel
-from tailrank.competitions.reading.selection import Selection
+from tailrank.competitions.reading.selection import Pnl, PnlChoice, Selection
 from tailrank.competitions.service import Service
 from tailrank.core.arrays import Floats, Mask
 from tailrank.core.definition import Definition
@@ -36,7 +38,7 @@ class View:
 
     `terms` are those in force at the revision, and `definition` has the selection's score. `notices` belong in the
     answer's warnings. The panel is as if the forecasters `left_out` had sent nothing, and without the
-    `excluded_targets` unless it `keeps_excluded`.
+    `excluded_targets` unless it `keeps_excluded`. `pnl` says which column its outcomes are.
     """
 
     service: Service
@@ -50,6 +52,7 @@ class View:
     notices: tuple[Notice, ...]
     left_out: frozenset[str] = frozenset()
     keeps_excluded: bool = False
+    pnl: Pnl = "actual"
 
     @cached_property
     def panel(self) -> Panel:
@@ -59,7 +62,9 @@ class View:
             panel = panel.without(dict.fromkeys(panel.forecasts, self.excluded(panel.targets)))
         if present := self.left_out & panel.forecasts.keys():
             panel = panel.without(dict.fromkeys(present, np.ones(len(panel.times), dtype=bool)))
-        if self.definition == panel.definition:
+        if self.pnl == "hypothetical":
+            panel = panel.on_hypothetical(by_horizon=self.terms.outcome_per_horizon)
+        elif self.definition == panel.definition:
             return panel
         # After hiding, so that no refusal quotes a secret value.
         forecasts = {
@@ -74,16 +79,25 @@ class View:
         with self.service.database.reading() as session:
             return presence.forecasters_at(session, self.competition.number, self.revision)
 
+    @property
+    def has_hypothetical(self) -> bool:
+        """Whether the selection has two P&L figures to choose from."""
+        return self.pnl == "hypothetical" or not np.isnan(self.panel.observed.hypothetical).all()
+
     def qualified(self, *asked_for: str | None) -> "View":
         """The view without the disqualified forecasters, unless they were asked for by name."""
         left_out = frozenset(self.terms.disqualified or ()).difference(asked_for)
         return self if left_out == self.left_out else replace(self, left_out=left_out)
 
+    @cached_property
+    def schedules(self) -> Schedules:
+        return Schedules(self.terms, clock_of(self.terms, self.competition.time_type))
+
     def excluded(self, targets: Targets) -> Mask:
         return excluded(self.terms, self.competition.time_type, targets)
 
     def with_excluded(self) -> "View":
-        """The view with the excluded targets too, for a backtest from which no day may be taken out."""
+        """The view with the excluded targets too."""
         return replace(self, keeps_excluded=True) if self.terms.excluded_targets else self
 
     def series(self, among: Sequence[str] = ()) -> set[str]:
@@ -110,16 +124,19 @@ class View:
         """The forecaster's forecasts in the selection, perhaps none; a refusal for a name that never submitted."""
         if forecaster in self.panel.forecasts:
             return self.panel.forecasts[forecaster]
+        self.require_forecaster(forecaster, parameter)
+        return Forecasts(np.empty(0, dtype=np.int64), np.empty((0, len(self.definition.components))), np.empty(0))
+
+    def require_forecaster(self, forecaster: str, parameter: str = "forecaster") -> None:
         if forecaster not in self.forecasters:
             known = ", ".join(map(shown, self.forecasters[:10])) or "none yet"
             detail = f"Nobody has submitted as {shown(forecaster)}. Forecasters: {known}."
             raise NotFound("unknown_forecaster", detail, parameter=parameter)
-        return Forecasts(np.empty(0, dtype=np.int64), np.empty((0, len(self.definition.components))), np.empty(0))
 
     def scores(self, forecaster: str, aligned: Aligned) -> Floats:
         """The scores under the selection's score, which may not take all that the competition's own does."""
         aligned = replace(aligned, definition=self.definition)
-        if self.definition != self.competition.definition and (faults := aligned.faults()):
+        if (self.definition != self.competition.definition or self.pnl != "actual") and (faults := aligned.faults()):
             detail = (
                 f"The {self.definition.score.type} score can't take {faults.invalid.sum()} forecast(s) of "
                 f"{shown(forecaster)} or their outcomes. {faults.listed()[0].detail} "
@@ -141,7 +158,8 @@ def open_view(service: Service, competition: Competition, caller: Caller, select
         notices.append(Notice("unknown_series", f"There is no data for series {', '.join(map(shown, unknown[:10]))}."))
     if scope.horizon is not None and scope.horizon not in terms.horizons:
         notices.append(Notice("unknown_horizon", f"Horizon {scope.horizon} is not among the competition's."))
-    return replace(view, definition=definition, notices=tuple(notices))
+    pnl: Pnl = selection.pnl if isinstance(selection, PnlChoice) else "actual"
+    return replace(view, definition=definition, notices=tuple(notices), pnl=pnl)
 
 
 def _state_at(session: Session, competition: Competition, revision: int) -> tuple[str, Terms]:

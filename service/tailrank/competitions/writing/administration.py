@@ -12,9 +12,12 @@ from tailrank.competitions.model.competition import Competition
 from tailrank.competitions.model.deadlines import Deadlines
 from tailrank.competitions.model.description import CompetitionDescription, describe
 from tailrank.competitions.model.exclusions import excluded_times
+from tailrank.competitions.model.schedules import Schedules
 from tailrank.competitions.model.terms import Terms
+from tailrank.competitions.model.timing import clock_of
 from tailrank.competitions.writing import ledger
 from tailrank.competitions.writing.receipts import archived
+from tailrank.core.backtests.desk_days import var_levels
 from tailrank.core.definition import Definition
 from tailrank.core.errors import TailrankError, shown
 from tailrank.ingest.names import check_text, require_name
@@ -41,7 +44,7 @@ def create(
     limits: Limits,
 ) -> CompetitionDescription:
     terms = _checked(terms, competition_id, time_type, limits)
-    _check_has_unit(definition, terms)
+    _check_suits(definition, terms)
     session.lock(f"competition {competition_id}")
     if competitions.find(session, competition_id) is not None:
         raise Conflict("competition_exists", f"The competition {shown(competition_id)} exists.", pointer="#/id")
@@ -65,7 +68,7 @@ def amend(
     )
     if terms == competition.terms:
         return describe(competition)
-    _check_has_unit(competition.definition, terms)
+    _check_suits(competition.definition, terms)
     if competition.terms.archived and terms.archived:
         raise archived(competition)
     if terms.outcome_per_horizon != competition.terms.outcome_per_horizon:
@@ -110,7 +113,9 @@ def _parsed(spec: dict[str, Any], name: str, changes: Mapping[str, Any]) -> dict
     return Definition.parse(**spec | {name: changes[name]}).spec()
 
 
-def _check_has_unit(definition: Definition, terms: Terms) -> None:
+def _check_suits(definition: Definition, terms: Terms) -> None:
+    if terms.rule_book and not var_levels(definition.functional):
+        raise _invalid(f"A rule book tests a VaR, and this {definition.functional.type} has none.", "rule_book")
     if terms.series_scale and not definition.functional.has_unit:
         detail = f"The outcomes of {definition.functional.type} have no unit to divide by. Leave out 'series_scale'."
         raise _invalid(detail, "series_scale")
@@ -147,6 +152,9 @@ def _checked(terms: Terms, competition_id: str, time_type: TimeType, limits: Lim
     _check_ranking(terms, limits)
     _check_targets(terms, time_type, limits)
     _check_deadlines(terms, time_type, limits)
+    schedules = Schedules(terms, clock_of(terms, time_type))
+    for series in terms.series_info or {}:
+        schedules.of(series)
     return terms.model_copy(update={"title": terms.title or competition_id})
 
 
@@ -161,7 +169,7 @@ def _check_ranking(terms: Terms, limits: Limits) -> None:
 
 
 def _check_targets(terms: Terms, time_type: TimeType, limits: Limits) -> None:
-    """Refuse bounds that no value could meet, and bounds or exclusions for a series that is not accepted."""
+    """Refuse bounds that no value could meet, and any setting for a series that is not accepted."""
     bounds = {"minimum": terms.minimum, "maximum": terms.maximum}
     named = [(field, name, name) for field, bound in bounds.items() if isinstance(bound, dict) for name in bound]
     for series in [None, *(name for *_, name in named)]:
@@ -174,6 +182,7 @@ def _check_targets(terms: Terms, time_type: TimeType, limits: Limits) -> None:
     named += [
         ("excluded_targets", str(place), name) for place, (name, _) in enumerate(excluded_times(terms, time_type))
     ]
+    named += [("series_info", name, name) for name in terms.series_info or {}]
     accepted = None if terms.series is None else set(terms.series)
     for field, place, series in named:
         require_name(series, "series", limits, pointer=pointer_to(field, place))

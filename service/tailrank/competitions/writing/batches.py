@@ -10,15 +10,15 @@ from tailrank.competitions.model.competition import Competition
 from tailrank.competitions.writing.receipts import Write
 from tailrank.core.arrays import Floats, Ints
 from tailrank.core.domains import Breach
-from tailrank.core.errors import Notice, shown
+from tailrank.core.errors import Notice, TailrankError, shown
 from tailrank.core.faults import RowFaults
 from tailrank.core.joins import distinct, pair_keys, starts_of_runs
 from tailrank.ingest.raw import Coded, RawTable
-from tailrank.ingest.reader import TableReader
+from tailrank.ingest.reader import TableReader, listed
 from tailrank.ingest.targets import read_targets, read_times
 from tailrank.ingest.times import NO_TIME
 from tailrank.settings import Limits
-from tailrank.store.rows import OUTCOME_FIELDS
+from tailrank.store.rows import MODEL_FIELDS, OUTCOME_FIELDS
 
 # A listing adds these to each row, and can be sent again as it is.
 _LISTED_BESIDE = ("revision", "late")
@@ -84,6 +84,19 @@ def read_outcomes(competition: Competition, table: RawTable, limits: Limits, rel
     else:
         times, horizons = read_times(reader, competition.clock), np.zeros(table.size, dtype=np.int64)
     return _batch(reader, series, times, horizons, fields, values, release)
+
+
+def read_model_outcomes(competition: Competition, table: RawTable, limits: Limits) -> Batch:
+    """The batch of a table of model outcomes. Without a `horizon` they are of one day, or of the only horizon."""
+    reader, accepted = TableReader(table, limits), competition.terms.horizons
+    reader.ignore(*_LISTED_BESIDE, *["forecaster"] * isinstance(table.columns.get("forecaster"), Coded))
+    if not (fields := tuple(filter(reader.has, MODEL_FIELDS))):
+        detail = f"The table needs the column risk_theoretical or pit. It has {listed(list(table.columns))}."
+        raise TailrankError("missing_column", detail, pointer=table.pointer)
+    values = np.column_stack([reader.numbers(name, nullable=True) for name in fields])
+    series, times = reader.series(), read_times(reader, competition.clock)
+    horizons = reader.horizons(1 if 1 in accepted else accepted[0] if len(accepted) == 1 else None)
+    return _batch(reader, series, times, horizons, fields, values)
 
 
 def _doubt_calendar(competition: Competition, reader: TableReader, times: Ints) -> None:

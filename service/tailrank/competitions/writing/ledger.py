@@ -92,6 +92,12 @@ def outcome_content(
     return _content(names, series, [times, filled, *dated], values[filled])
 
 
+def model_outcome_content(labels: Mapping[int, Any], streams: Ints, times: Ints, values: Floats) -> str:
+    """The hash of rows in order of stream and time. `labels` gives each stream's forecaster, series and horizon."""
+    filled = ~np.isnan(values)
+    return _content(labels, streams, [times, filled], values[filled])
+
+
 def _content(labels: Mapping[int, Any], owners: Ints, integers: list[Any], numbers: Floats) -> str:
     if not len(owners):
         return ""

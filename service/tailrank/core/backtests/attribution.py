@@ -8,7 +8,8 @@ import numpy as np
 
 from tailrank.core.arrays import Floats, centred_ranks
 
-Light = Literal["green", "amber", "red"]
+AttributionZone = Literal["green", "amber", "yellow", "orange", "red"]
+"""The EU splits amber into yellow and orange, by the desk's standing in the quarter before."""
 
 GREEN_SPEARMAN, RED_SPEARMAN = 0.80, 0.70
 GREEN_KS, RED_KS = Fraction(9, 100), Fraction(12, 100)
@@ -21,7 +22,7 @@ class PnlAttribution:
     days: int
     spearman: float | None = None
     ks: float | None = None
-    zone: Light | None = None
+    zone: AttributionZone | None = None
     reason: str | None = None
 
 

@@ -31,6 +31,8 @@ UNNAMED = re.compile(r"|unnamed:_\d+(_level_\d)?|index_level_\d+|index|\.\.\.1")
 
 _CHOSEN, _LAST_RESORT = 0, 99
 _CLOCK = re.compile(r"\s*\d\d?:\d\d")
+_OF_MODEL = ("risk_theoretical", "pit")
+
 _Claims = dict[str, list[tuple[int, int]]]
 """For each column, the rank and the position of every header that may stand for it."""
 
@@ -64,7 +66,9 @@ class Vocabulary:
         self._options = options
         self._components = () if layout.holds == "outcomes" else layout.functional.names
         self._names = ["series", "time", "target", *self._components]
-        if layout.holds == "outcomes":
+        if layout.of_model:
+            self._names += ["horizon", "forecaster", *_OF_MODEL]
+        elif layout.holds == "outcomes":
             self._names += [*OUTCOME_ROLES, "as_of", "output_type", *["origin", "horizon"] * layout.outcome_per_horizon]
             # A hub's oracle names the category there.
             self._names += ["level"] * bool(layout.functional.outcome_names)
@@ -78,7 +82,9 @@ class Vocabulary:
         self._declined = {name for header, name in choices if not header}
 
     def holds_numbers(self, name: str) -> bool:
-        return (name in ("value", *OUTCOME_ROLES) or name in self._components) and not self.holds_categories(name)
+        return (name in ("value", "pit", *OUTCOME_ROLES) or name in self._components) and not self.holds_categories(
+            name
+        )
 
     def holds_categories(self, name: str) -> bool:
         return name == "outcome" and bool(self.layout.functional.outcome_names)
@@ -92,7 +98,8 @@ class Vocabulary:
     def suffices(self, names: set[str]) -> bool:
         """Whether a line with these columns has all that is needed."""
         has_forecasts = "value" in names or names.issuperset(self._components)
-        has_outcomes = "outcome" in names or self.layout.holds == "forecasts"
+        outcomes = _OF_MODEL if self.layout.of_model else ("outcome",)
+        has_outcomes = not names.isdisjoint(outcomes) or self.layout.holds == "forecasts"
         return has_forecasts and has_outcomes and (bool(names & {"time", "origin"}) or self.layout.holds == "data")
 
     def is_literal(self, headers: Sequence[str]) -> bool:
@@ -205,7 +212,7 @@ class Vocabulary:
             return WORDED - 2 if own_model else max(heading.rank, USUAL), name
         if heading.role in self._names:
             return heading.rank, heading.role
-        if self.layout.holds == "outcomes" and key(heading.bare) == "value":
+        if "outcome" in self._names and self.layout.holds == "outcomes" and key(heading.bare) == "value":
             return _LAST_RESORT, "outcome"
         return None
 
@@ -224,7 +231,7 @@ class Vocabulary:
             return None
         if heading.role == "var" and functional.needs_convention:
             return next((own.name for own in functional.components_of(Quantile) if heading.is_at(own.level)), None)
-        level = heading.level if heading.role == "expectile" else heading.quantile_level
+        level = heading.level if heading.role in ("expectile", "var") else heading.quantile_level
         prefix = "e" if heading.role == "expectile" else "q"
         return None if level is None else functional.component_named(level_name(prefix, level))
 

@@ -34,13 +34,14 @@ def read_json(text: bytes, vocabulary: Vocabulary, options: FileOptions, limits:
     if not is_body and (saved or not vocabulary.is_literal(list(table.columns)) or _has_epochs(table, vocabulary)):
         return _cells(table, vocabulary, limits)
     options.refuse_for_json()
-    return _with_fields(table, document, layout.holds, options, limits) if is_body else table
+    is_own = layout.holds == "forecasts" or layout.of_model
+    return _with_fields(table, document, is_own, options, limits) if is_body else table
 
 
-def _with_fields(table: RawTable, body: dict[str, Any], holds: str, options: FileOptions, limits: Limits) -> RawTable:
+def _with_fields(table: RawTable, body: dict[str, Any], is_own: bool, options: FileOptions, limits: Limits) -> RawTable:
     """The table of a request's body, with what the body's other fields say."""
     notices: list[Notice] = []
-    if holds == "forecasts" and isinstance(body.get("forecaster"), str):
+    if is_own and isinstance(body.get("forecaster"), str):
         name = body.pop("forecaster")
         notices += check_forecaster(name, options.forecaster)
         table = choose_forecaster(table, name, limits)

@@ -59,7 +59,7 @@ def read_file(
 
 def read_json_table(table: RawTable, layout: Layout, options: FileOptions, limits: Limits) -> RawTable:
     """The rows of a JSON table that count, chosen as a file's are."""
-    if layout.holds != "outcomes":
+    if layout.holds != "outcomes" or layout.of_model:
         table = choices.choose_forecaster(table, options.forecaster, limits)
     return _with_times(choices.choose_target(table, layout.hub_target, limits), layout, options, limits, False)
 
@@ -67,7 +67,7 @@ def read_json_table(table: RawTable, layout: Layout, options: FileOptions, limit
 def _with_times(table: RawTable, layout: Layout, options: FileOptions, limits: Limits, is_hub: bool) -> RawTable:
     """The table under the options `shift` and `release`, with one vintage of each outcome."""
     table = replace(table, shift=options.shift)
-    if layout.holds == "outcomes":
+    if layout.holds == "outcomes" and not layout.of_model:
         zone, dated = zone_named(options.timezone or layout.timezone or "UTC"), not options.ignores_as_of
         return choose_observations(table, layout, zone, options.release, limits, dated=dated, hub=is_hub)
     if options.release is not None:
@@ -116,7 +116,9 @@ def _check_columns(cells: Cells, layout: Layout, options: FileOptions) -> None:
         needed = []
     if layout.holds != "outcomes" and "value" not in cells.columns:
         needed += layout.functional.names
-    if layout.holds != "forecasts":
+    if layout.of_model:
+        needed.append("pit" if "pit" in cells.columns else "risk_theoretical")
+    elif layout.holds != "forecasts":
         needed.append("outcome")
     if options.target is not None and "target" not in cells.columns:
         detail = (

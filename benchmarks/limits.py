@@ -66,12 +66,16 @@ def attempt(server, count, path, headers, body):
     for process in processes(server):
         Path(f"/proc/{process}/clear_refs").write_text("5")
     headers = {"Authorization": f"Bearer {ADMIN_KEY}", **headers}
+    if isinstance(body, bytes):
+        # Given it whole, httpx would copy the rest after each send, and delay this process's own probes.
+        headers["Content-Length"] = str(len(body))
+        body = [body[start : start + MIB] for start in range(0, len(body), MIB)]
     with (
-        httpx.Client(base_url=server.url, headers=headers, timeout=SECONDS_CAP, trust_env=False) as client,
+        httpx.Client(base_url=server.url, timeout=SECONDS_CAP, trust_env=False) as client,
         ThreadPoolExecutor(count) as pool,
     ):
         started, slowest = time.perf_counter(), 0.0
-        requests = [pool.submit(client.post, path, content=body) for _ in range(count)]
+        requests = [pool.submit(client.post, path, content=body, headers=headers) for _ in range(count)]
         while not all(request.done() for request in requests):
             slowest = max(slowest, client.get("/readyz").raise_for_status().elapsed.total_seconds())
             time.sleep(0.02)

@@ -125,6 +125,7 @@ def test_what_does_not_apply_to_categories_is_refused_with_a_reason(stateless, c
         ("allocations", {"positions": {"a": NAMES}}),
     ):
         refused(stateless.post(f"/v1/{route}", json=CATEGORIES | fields), code="not_a_point_functional")
+    assert "no maximum" in refused(contest.amend(maximum=1))["detail"]
     units = {"series_scale": {"desk": 2}}
     assert "no unit" in refused(contest.amend(**units))["detail"]
     assert (

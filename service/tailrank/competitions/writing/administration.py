@@ -119,6 +119,9 @@ def _check_suits(definition: Definition, terms: Terms) -> None:
     if terms.series_scale and not definition.functional.has_unit:
         detail = f"The outcomes of {definition.functional.type} have no unit to divide by. Leave out 'series_scale'."
         raise _invalid(detail, "series_scale")
+    for name, bound in (("minimum", terms.minimum), ("maximum", terms.maximum)):
+        if bound is not None and definition.functional.outcome_names:
+            raise _invalid(f"The outcomes are names, so they have no {name}. Leave it out.", name)
 
 
 def _check_units_kept(session: Session, competition: Competition, terms: Terms) -> None:

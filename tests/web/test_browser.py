@@ -17,8 +17,9 @@ def drawn(page):
 
 
 def test_the_demo_from_its_list_to_each_backtest(page):
-    # The lead and two Murphy charts a component; then outcomes, calibration, reliability, monitor and Basel levels.
-    for title, overview, backtest in (("1% VaR", 3, 5), ("2.5% VaR and ES", 5, 6), ("1–5% Range VaR", 7, 7)):
+    # The lead, three rivals' anytime intervals and two Murphy charts a component;
+    # then outcomes, calibration, reliability, monitor and Basel levels.
+    for title, overview, backtest in (("1% VaR", 6, 5), ("2.5% VaR and ES", 8, 6), ("1–5% Range VaR", 10, 7)):
         page.goto("/")
         page.get_by_role("link", name=title).click()
         expect(page.locator(".leaderboard tbody tr")).to_have_count(4)
@@ -83,7 +84,7 @@ def test_a_saved_report_needs_nothing_else_and_prints(page, site, tmp_path):
     saved.write_bytes(site.get("/v1/competitions/demo-var-es/report", params=query).content)
     page.on("request", lambda request: requests.append(request.url))
     page.goto(saved.as_uri())
-    assert drawn(page) == 5 + 6
+    assert drawn(page) == 8 + 6
     assert requests == [saved.as_uri()]
 
     # A4, less its margins.

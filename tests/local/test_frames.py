@@ -89,6 +89,12 @@ def test_a_row_for_each_level_and_levels_after_a_name():
     assert found(compare(wide)) == found(compare(long.assign(model="lgb"))) == [(kind, {"lgb": score})]
 
 
+def test_a_column_of_levels_beside_an_interval_is_its_width():
+    frame = pd.DataFrame({"actual": Y, "forecast": GUESS, "lower": LOW, "upper": HIGH, "level": 90})
+    kind, score = quantiles([0.05, 0.95])
+    assert found(compare(frame)) == [(MEAN, {"model": SQUARED}), (kind, {"model": score})]
+
+
 def test_another_functional_by_its_components_names():
     frame = pd.DataFrame({"actual": Y, "A mean": GUESS, "A variance": Y * 0 + 25})
     (comparison,) = compare(frame, functional="mean_variance")["comparisons"]

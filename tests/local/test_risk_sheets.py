@@ -52,11 +52,17 @@ SAME = {
     "an index of dates": PLAIN.set_index("Date").rename_axis(None).to_csv(),
     "no dates": PLAIN.drop(columns="Date"),
     "compact dates": PLAIN.assign(Date=DAYS.strftime("%Y%m%d")),
+    "a spreadsheet's serials": PLAIN.assign(Date=range(45000, 45060)).rename(columns={"Date": "Giorno"}),
+    "year, month and day": PLAIN.drop(columns="Date").assign(Year=DAYS.year, Month=DAYS.month, Day=DAYS.day),
+    "a parameter called alpha": PLAIN.assign(alpha=np.repeat([0.071, 0.083], 30)),
+    "a portfolio's value": PLAIN.assign(Portfolio=(PRICES * 1e4).astype(int)),
+    "names that R's janitor cleaned": sheet({"pn_l": RETURNS, "HS_va_r_99": TIGHT, "GARCH_va_r_99": WIDE}),
     "newest first": PLAIN[::-1],
     "German": PLAIN.rename(columns={"Date": "Tag", "Return": "Ergebnis"}).to_csv(
         sep=";", decimal=",", date_format="%d.%m.%Y"
     ),
     "a summary below": PLAIN.to_csv(index=False) + ",,,\nExceptions,,3,0\nRate,,5%,0%\n",
+    "formulas dragged past the end": PLAIN.to_csv(index=False) + ",,#DIV/0!,#DIV/0!\n" * 50,
     "a title above": "VaR backtest, P&L in EUR\nConfidence,99%\n\n" + PLAIN.to_csv(index=False),
     "names and levels alone": sheet({"Returns": RETURNS, "HS99": TIGHT, "GARCH99": WIDE}),
     "tails in the header": sheet({"ret": RETURNS, "HS VaR (1%)": TIGHT, "var_GARCH_0.01": WIDE}),
@@ -119,6 +125,8 @@ def test_a_file_for_each_year(tmp_path):
         ({"Return": RETURNS, "VaR 99%": -TIGHT}, {}, ("var", 0.01, "pnl")),
         ({"Loss": -RETURNS, "VaR 99%": TIGHT}, {}, ("var", 0.99, "loss")),
         ({"Actual": -RETURNS, "VaR 1%": TIGHT}, {"convention": "loss"}, ("var", 0.99, "loss")),
+        ({"Loss": -RETURNS, "VaR 99%": -TIGHT}, {"convention": "loss"}, ("var", 0.99, "loss")),
+        ({"Return": RETURNS, "VaR 99% short window": TIGHT}, {}, ("var", 0.99, "bank")),
         ({"Return": RETURNS, "VaR": -TIGHT}, {"level": 0.99}, ("var", 0.01, "pnl")),
         ({"Return": RETURNS, "HS": TIGHT}, {"level": 0.99}, ("var", 0.99, "bank")),
         (
@@ -157,6 +165,17 @@ def test_a_warm_up_shortens_the_ranking_but_no_other_models_backtest(filler):
     assert {name: own["results"][0]["n"] for name, own in comparison["diagnostics"].items()} == {"HS": 40, "GARCH": 60}
 
 
+def test_two_tables_side_by_side_are_not_taken_for_one():
+    body = "Date,P&L,Date,VaR 99%\n2024-03-11,1,2024-03-11,5\n2024-03-12,-2,2024-03-13,5"
+    assert [(fault.code, fault.line) for fault in refusal(body).errors] == [("duplicate_column", 3)]
+
+
+def test_thousands_are_told_by_a_trailing_zero_beside_a_bare_integer():
+    body = 'P&L,VaR 99%\n400,"1,000"\n"-1,500","1,000"'
+    assert scores(compare(body)["comparisons"][0]) == {"model": var_score([1000, 1000], outcome=[400, -1500])}
+    assert refusal(body.replace("1,500", "1,501")).code == "ambiguous_number"
+
+
 def test_a_column_that_tells_desks_apart():
     desks = pd.concat([PLAIN.assign(Unit="a"), PLAIN.assign(Unit="b", Return=-RETURNS)])
     results = compare(desks)["comparisons"][0]["diagnostics"]["HS"]["results"]
@@ -174,6 +193,7 @@ def test_a_column_that_tells_desks_apart():
         ({"AAPL": RETURNS, "MSFT": RETURNS[::-1], "VaR 99%": TIGHT}, "ambiguous_column", "column"),
         ({"AAPL ret": RETURNS, "MSFT ret": RETURNS[::-1], "VaR 99%": TIGHT}, "ambiguous_column", "column"),
         ({"Return": RETURNS, "VaR 99%": RETURNS[::-1]}, "convention_required", "convention"),
+        ({"Loss": RETURNS, "VaR 99%": -TIGHT}, "convention_required", "convention"),
         ({"Return": RETURNS, "Close": PRICES}, "missing_column", "model"),
     ],
 )

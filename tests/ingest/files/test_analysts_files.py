@@ -141,6 +141,11 @@ def test_a_formula_without_a_saved_value_is_no_empty_cell():
     assert "no saved value" in error.errors[0].detail
 
 
+def test_errors_in_a_column_that_is_not_read_make_no_rows():
+    rows = [["date", "pnl", "ratio"], [DAYS[0], 1, "#DIV/0!"], [None, None, "=B3/B2"]]
+    assert read(as_xlsx(Data=rows))["outcome"] == [1]
+
+
 @pytest.mark.parametrize(("saved", "outcomes"), [(b"2", [2]), (b"0", None)])
 def test_a_formulas_saved_value_counts_unless_it_is_a_stand_in(saved, outcomes):
     """openpyxl, like XlsxWriter, marks a workbook as not computed."""

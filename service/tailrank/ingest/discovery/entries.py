@@ -1,5 +1,6 @@
 """Gathers each model's columns, and the models that forecast the same thing of the same outcome."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -17,7 +18,7 @@ from tailrank.ingest.files.cells import some
 from tailrank.ingest.files.headings import RISK_ROLES, key, take_apart
 
 NAMELESS = "model"
-_WATCHES_GAINS = ("upper", "short", "right", "up", "upside")
+_WATCHES_GAINS = re.compile(r"(?:^|_)(?:upper|right|up|upside|short_position)(?:_|$)")
 
 Parts = dict[str, Measure]
 """One model's measures, by component."""
@@ -153,10 +154,12 @@ def _models(components: list[tuple[str, Measure]]) -> dict[str, Parts]:
 def _risks(measures: list[Measure], outcome: Measure, kind: str | None, notices: list[Notice]) -> Iterator[Field]:
     """A field per tail: of VaR with ES for the models that have both, and of VaR alone if any has no ES."""
     below = {(own.heading.name, _tail(own)) for own in measures if own.sign < 0 and (own.heading.level or 0) < 0.5}
+    longs = {(key(own.heading.name), _tail(own)) for own in measures if own.sign < 0 and "long" in key(own.label)}
     tails: dict[tuple[float, bool], list[tuple[str, Measure]]] = defaultdict(list)
     for own in _without_mirrors(measures):
         mirrors = (own.heading.name, _tail(own)) in below and (own.heading.level or 0) > 0.5
-        gains = own.sign > 0 and (mirrors or any(word in _WATCHES_GAINS for word in key(own.heading.name).split("_")))
+        mirrors |= (key(own.heading.name).replace("short", "long"), _tail(own)) in longs
+        gains = own.sign > 0 and (mirrors or bool(_WATCHES_GAINS.search(key(own.heading.name))))
         tails[_tail(own), gains].append((own.role or "", own))
     for (tail, gains), components in sorted(tails.items()):
         models = _with_stray_es(_models(components))

@@ -25,6 +25,7 @@ from tailrank.ingest.discovery.vocabulary import KEYS
 from tailrank.ingest.files.cells import some
 from tailrank.ingest.files.headers import UNNAMED
 from tailrank.ingest.files.headings import key
+from tailrank.ingest.files.rows import outside
 from tailrank.ingest.names import require_name
 from tailrank.ingest.times import TimeType
 from tailrank.settings import Limits
@@ -199,11 +200,9 @@ def _shared(one: Ints, other: Ints) -> Ints:
 def _leading_zeros(values: Floats, series: Ints) -> Mask | None:
     """The rows before a series' first VaR other than 0, where a sheet has no window yet; None if there are none."""
     zero = ~values.any(axis=1)
-    if not zero.any() or zero.all():
+    if not zero.any():
         return None
-    first = np.full(series.max() + 1, len(series))
-    np.minimum.at(first, series[~zero], np.flatnonzero(~zero))
-    early: Mask = np.arange(len(series)) < first[series]
+    early = outside(series, np.arange(len(series)), zero, last_too=False)
     return early if early.any() else None
 
 

@@ -94,11 +94,17 @@ def measures_of(table: Table, options: FileOptions, limits: Limits) -> Iterator[
     if len(groups) * len(columns) > MAX_COLUMNS:
         detail = f"The columns {some(table.headers[name] for name in table.splits)} name too many models and levels."
         raise TailrankError("too_many_values", detail)
+    # A level beside an interval or a VaR is theirs, and does not make a quantile of the mean.
+    is_banded = any(column.role in ("lower", "upper", *RISK_ROLES) for column in columns)
+    unlevelled = [(rows, {name: text for name, text in said.items() if name != "level"}) for rows, said in groups]
     for column in columns:
+        own_groups = unlevelled if is_banded and column.role in ("value", "mean") else groups
         is_value = column.role in (*FORECAST_ROLES, "value") or (column.role is None and not _has_forecasts(columns))
         if is_value or (column.role in OUTCOME_ROLES and _differs_by_model(column, groups)):
             parts = (
-                _part(column, rows, said, limits) for rows, said in groups if said.get("output_type") not in _UNSCORED
+                _part(column, rows, said, limits)
+                for rows, said in own_groups
+                if said.get("output_type") not in _UNSCORED
             )
             yield from (part for part in parts if part.filled.any() or part.refusal or part.unreadable)
         else:
@@ -112,7 +118,7 @@ def _has_forecasts(columns: list[Measure]) -> bool:
 def _columns(table: Table, options: FileOptions, limits: Limits) -> Iterator[Measure]:
     cells, rows = table.cells, np.arange(table.cells.size)
     lists = [name for name in table.numeric if _holds_lists(table, name)]
-    reader = NumberReader(cells, [name for name in table.numeric if name not in lists], options.decimal)
+    reader = NumberReader(cells, [name for name in table.numeric if name not in lists], options.decimal, infer=True)
     for name in table.numeric:
         heading, refusal = take_apart(table.headers[name]), None
         if heading.role == "value" and key(heading.bare) != "value" and not table.splits:

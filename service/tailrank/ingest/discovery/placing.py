@@ -15,6 +15,7 @@ from tailrank.ingest.discovery.measures import Measure
 from tailrank.ingest.discovery.options import DiscoveryOptions
 from tailrank.ingest.discovery.tables import Table
 from tailrank.ingest.files.cells import matches, on_lines, some
+from tailrank.ingest.files.rows import outside
 from tailrank.ingest.reader import DEFAULT_SERIES
 
 _GLANCE = 5000
@@ -109,7 +110,7 @@ class Targets:
         return self._breach(outcome, differ, "duplicate_target", detail)
 
     def _sound(self, measure: Measure, keys: tuple[str, ...]) -> Mask:
-        """Which of a measure's values count. What stands in its place before its first is a model's warm-up."""
+        """Which of a measure's values count. Before the first and after the last, a spreadsheet's error is a gap."""
         if measure.refusal is not None:
             with about(measure.table.source.name * self._several, []):
                 raise measure.refusal
@@ -123,13 +124,10 @@ class Targets:
         infinite = np.asarray(np.isinf(measure.values).reshape(len(places), -1).any(axis=1))
         breaches.append(self._breach(measure, infinite, "out_of_range", f"Need a finite number for {measure.label}."))
         if measure.unreadable:
-            first = np.full(len(self.names), len(self.times))
-            np.minimum.at(first, self.series[places[measure.filled]], places[measure.filled])
-            early = np.zeros(table.cells.size, dtype=bool)
-            early[measure.rows] = (places < first[self.series[places]]) & measure.filled.any()
-            early &= np.logical_or.reduce([breach.rows for breach in measure.unreadable])
-            early &= matches(table.cells.text(measure.unreadable[0].field), _NOTHING_YET)
-            breaches += [replace(breach, rows=breach.rows & ~early) for breach in measure.unreadable]
+            gaps = np.zeros(table.cells.size, dtype=bool)
+            gaps[measure.rows] = outside(self.series[places], places, ~measure.filled, last_too=True)
+            gaps &= matches(table.cells.text(measure.unreadable[0].field), _NOTHING_YET)
+            breaches += [replace(breach, rows=breach.rows & ~gaps) for breach in measure.unreadable]
         return self._without(measure, measure.filled, breaches)
 
     def _breach(self, measure: Measure, own: Mask, code: str, detail: str) -> Breach:

@@ -45,16 +45,23 @@ def find_roles(
     taken = {(id(own.table), own.label) for own in chosen}
     rest = [own for own in measures if (id(own.table), own.label) not in taken and (own.filled.any() or own.unreadable)]
     rest = [own for own in rest if not UNNAMED.fullmatch(key(own.label))]
-    forecasts = [own for own in chosen if own.role != "outcome"]
+    forecasts = [own for own in chosen if own.role != "outcome" or own.heading.rank < 0]
+    named = [own for own in chosen if own not in forecasts]
+    has_named_forecasts = bool(forecasts)
+    for own in named:
+        if own.values.ndim > 1:
+            raise TailrankError(
+                "invalid_parameter", f"{shown(own.label)} holds samples, not outcomes.", parameter="column"
+            )
     if not options.model:
         given = {own.role for own in forecasts}
         forecasts += [own for own in rest if own.role in FORECAST_ROLES and own.role not in given and not _is_flag(own)]
     unknown = [own for own in rest if own.role is None and not own.is_flag and not own.is_counter]
-    outcomes = [own for own in chosen if own.role == "outcome"] or [own for own in rest if own.role in OUTCOME_ROLES]
+    outcomes = named or [own for own in rest if own.role in OUTCOME_ROLES and own.values.ndim == 1]
     if not outcomes:
         outcomes = _unnamed_outcomes(rest, unknown, forecasts, notices)
         unknown = [own for own in unknown if not any(own.values is outcome.values for outcome in outcomes)]
-    if options.model or len(chosen) > sum(own.role == "outcome" for own in chosen):
+    if has_named_forecasts:
         return Roles(outcomes, forecasts)
     if options.stated.get("type") not in (None, *INFERRED):
         others = (own for own in rest if own.role not in (*FORECAST_ROLES, *OUTCOME_ROLES))
@@ -121,7 +128,7 @@ def _unnamed_outcomes(
     plain = [own for own in unknown if own.heading.level is None and own.heading.name not in means]
     values = [own for own in rest if own.role == "value"]
     if any(own.role in RISK_ROLES for own in forecasts):
-        plain, values = ([own for own in some_ if not own.sign or len(own.sample) < 3] for some_ in (plain, values))
+        plain, values = ([own for own in some_ if not own.sign or len(own.sample) < 5] for some_ in (plain, values))
     several = len({id(own.table) for own in rest}) > 1
     by_file = [own for own in [*plain, *values] if several and key(own.table.source.stem) in _OUTCOME_FILES]
     # A forecast that darts saves has its series' header, and less than its length.
@@ -130,7 +137,7 @@ def _unnamed_outcomes(
     components = [own for own in plain if own.label in names]
     sized = [own for own in [*plain, *values] if any(fits(forecast, own) for forecast in forecasts[:20])]
     evidence = (
-        [own for own in rest if key(own.label) == "target"],
+        [own for own in rest if key(own.label) == "target" and own.values.ndim == 1],
         components,
         by_file,
         [own for own in namesakes if own.filled.sum() == longest],

@@ -29,8 +29,12 @@ def with_signs(
         Convention(options.convention) if options.convention else _convention(field, measures, targets, notices)
     )
     wanted = 1 if convention.upper_tail else -1
-    if any(own.sign == wanted for own in measures) and (negated := [own for own in measures if own.sign == -wanted]):
-        detail = f"Negated {some(own.label for own in negated)}, whose sign is not that of the other forecasts."
+    is_sure = any(own.sign == wanted for own in measures) or (convention, field.outcome.heading.amount) == (
+        "loss",
+        "loss",
+    )
+    if is_sure and (negated := [own for own in measures if own.sign == -wanted]):
+        detail = f"Negated {some(own.label for own in negated)}, whose sign is not that of the {convention} convention."
         notices.append(Notice("mixed_signs", detail))
         models = {
             name: {
@@ -53,25 +57,22 @@ def _convention(field: Field, measures: list[Measure], targets: Targets, notices
             "Name them with convention=pnl, convention=bank or convention=loss."
         )
         raise TailrankError("convention_required", detail, parameter="convention")
-    sign = sum(signs) or signs[0]
-    amount = outcome.heading.amount
-    if sign < 0:
-        # A column of losses is a P&L negated, and no convention has that beside a negative VaR.
-        convention = Convention.PNL
-    elif (
-        field.gains
-        or (amount == "loss" and outcome.sign >= 0)
-        or (amount is None and outcome.sample.min(initial=0) >= 0)
-    ):
-        convention = Convention.LOSS
+    is_negative, amount = (sum(signs) or signs[0]) < 0, outcome.heading.amount
+    if is_negative and amount == "loss" and not outcome.sign:
+        detail = (
+            f"{shown(measures[0].label)} is negative, but {shown(outcome.label)} may count losses as positive. "
+            "If it does, say convention=loss; if they are negative, convention=pnl."
+        )
+        raise TailrankError("convention_required", detail, parameter="convention")
+    are_losses = outcome.sign >= 0 if amount == "loss" else amount is None and outcome.sample.min(initial=0) >= 0
+    if is_negative:
+        convention = Convention.LOSS if are_losses and amount else Convention.PNL
     else:
-        convention = Convention.BANK
+        convention = Convention.LOSS if are_losses or field.gains else Convention.BANK
     detail = f"Took the convention to be {convention}: {_MEANINGS[convention].format(shown(outcome.label))}."
     if convention is not Convention.LOSS and amount in (None, "loss"):
         x, y = targets.pairs(next(own for own in measures if own.sign), outcome)
-        counts = int((y < -abs(x)).sum()), int((y > abs(x)).sum())
-        detail += (
-            f" In {len(x):,} rows that gives {counts[0]:,} exception(s), and {counts[1]:,} if losses are positive."
-        )
+        below, above = (y < -abs(x)).sum(), (y > abs(x)).sum()
+        detail += f" In {len(x):,} rows that gives {below:,} exception(s), and {above:,} if losses are positive."
     notices.append(Notice("assumed_convention", f"{detail} If not, name convention=."))
     return convention

@@ -15,9 +15,9 @@ from tailrank.core.joins import distinct, pair_keys
 from tailrank.ingest.clock import Clock
 from tailrank.ingest.discovery.inputs import FILE, Loaded
 from tailrank.ingest.discovery.options import DiscoveryOptions
-from tailrank.ingest.discovery.vocabulary import KEYS, OpenVocabulary
+from tailrank.ingest.discovery.vocabulary import FORECAST_ROLES, KEYS, OpenVocabulary
 from tailrank.ingest.files.cell_values import read_values
-from tailrank.ingest.files.cells import Arrow, Cells, encoded, matches, on_lines, some
+from tailrank.ingest.files.cells import Arrow, Cells, encoded, first, mask, matches, on_lines, some
 from tailrank.ingest.files.headers import UNNAMED
 from tailrank.ingest.files.headings import key, take_apart
 from tailrank.ingest.files.numerals import is_missing, share_of_numbers
@@ -32,13 +32,14 @@ from tailrank.settings import Limits
 _NO_DATA = (*KEYS, FILE)
 _GLANCE = 200
 _MOST_LABELS = 12
-_FOOTER_ROWS = 30
 _DATE = (
     r"(?i)\s*(?:\d{1,4}[-/.年]\d\d?[-/.月]\d{1,4}|\d\d?[-. ]*\pL{3,9}\.?[- ]\d{2,4}|\pL{3,9}\.? \d\d?\w*,? \d{4}"
     r"|\d{4}-\d\d$|\d{4}[- ]?Q[1-4]).*"
 )
+_TIME = rf"{_DATE}|[\d\W]*\d[\d\W]*|.*\d{{4}}.*"
 _COMPACT_DATE = r"\s*(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])(?:\.0+)?\s*"
 _SERIAL_DATE = r"\s*[3-5]\d{4}(?:[.,]\d+)?\s*"
+_IDS = re.compile(r"id$|^(series|location|forecaster)$")
 _WHOLE = r"\s*[-+]?\d+(?:[.,]0+)?\s*"
 _STEPS = r"^\s*(?:[hHtT]\+?)?(-?\d+) ?(?:d|days?|D)?\s*$"
 
@@ -80,14 +81,14 @@ class _Columns:
 
     def __init__(self, cells: Cells, headers: dict[str, str], options: DiscoveryOptions) -> None:
         self.cells, self.headers = cells, headers
-        self._declined = {pair[:-1] for pair in options.column if pair[-1] in ":="}
         chosen = {key(re.split("[:=]", pair)[0]) for pair in options.column}
         for name in [name for name in KEYS if name in headers and name not in chosen and not self._is_key(name)]:
             self._rename(name, f"{headers[name]} ")
-        if "time" not in self.cells.columns and "time" not in self._declined:
+        if "time" not in chosen:
+            self._join_date()
             self._find_time()
         others = [name for name in self.cells.columns if name not in _NO_DATA]
-        self.numeric = [name for name in others if _is_numeric(self.cells.columns[name])]
+        self.numeric = [name for name in others if _is_numeric(self.cells.columns[name], self.headers[name])]
         self.splits: list[str] = [
             name for name in ("forecaster", "output_type", "level", "sample_id") if name in self.headers
         ]
@@ -99,12 +100,32 @@ class _Columns:
             return False
         whole = matches(sample, _WHOLE).all()
         if name == "level":
-            return "output_type" in self.headers or len(pc.unique(sample)) <= max(len(sample) // 2, 1)
+            return "output_type" in self.headers or self._gives_levels(pc.unique(sample).to_pylist(), len(sample))
         if name == "horizon":
             return bool(matches(sample, _STEPS).any() or whole)
         if name in ("time", "origin"):
             return bool(matches(sample, r".*\d.*").any())
-        return share_of_numbers(sample) < 0.5 or (bool(whole) and name != "target")
+        repeats = len(pc.unique(sample)) <= max(len(sample) // 2, 1)
+        is_label = whole and name != "target" and (repeats or _IDS.search(key(self.headers[name])))
+        return share_of_numbers(sample) < 0.5 or bool(is_label)
+
+    def _gives_levels(self, values: list[str], count: int) -> bool:
+        """Whether these are the levels of another column's forecasts, and no parameter such as a GARCH's alpha."""
+        if "quantile" in key(self.headers["level"]):
+            return len(values) <= max(count // 2, 1) or all(take_apart(f"q {own}").level for own in values)
+        roles = {heading.role for heading in map(take_apart, self.headers.values()) if heading.level is None}
+        kind = "var" if roles & {"var", "es"} else "q" if roles & {"lower", "upper", "value"} else None
+        return kind is not None and all(take_apart(f"{kind} {own}").level for own in values)
+
+    def _join_date(self) -> None:
+        """Makes the time of the columns year, month and day."""
+        names = {key(header): name for name, header in self.headers.items()}
+        if names.get("day") == "time" and names.keys() >= {"year", "month"}:
+            parts = [self.cells.text(names[part]) for part in ("year", "month", "day")]
+            others = {
+                name: own for name, own in self.cells.columns.items() if name not in (names["year"], names["month"])
+            }
+            self.cells = replace(self.cells, columns=others | {"time": pc.binary_join_element_wise(*parts, "-")})
 
     def _rename(self, old: str, new: str) -> None:
         self.headers[new] = self.headers.pop(old)
@@ -112,7 +133,10 @@ class _Columns:
         self.cells = replace(self.cells, columns=columns)
 
     def _find_time(self) -> None:
-        """Takes a column of dates, under whatever header, for the time."""
+        """Takes a column of dates, under whatever header, for the time. One whose header comes twice must agree."""
+        if "time" in self.cells.columns:
+            self._refuse_second_time()
+            return
         others = (
             name
             for name in self.cells.columns
@@ -123,6 +147,7 @@ class _Columns:
             name for name, own in samples.items() if len(own) and matches(own, f"{_DATE}|{_COMPACT_DATE}").mean() > 0.5
         ]
         dated = [name for name in dated if not samples[name].equals(samples[dated[0]]) or name == dated[0]]
+        dated = dated or [name for name in list(samples)[:1] if _are_serials(self.cells.text(name))]
         if len(dated) > 1:
             detail = f"The columns {some(dated)} all hold dates. Choose one, as in column=time:{dated[0][:60]}."
             raise TailrankError("ambiguous_column", detail, parameter="column")
@@ -130,6 +155,18 @@ class _Columns:
             self.cells.warn("assumed_columns", f"{shown(dated[0])} as the time")
             self._rename(dated[0], "time")
             self.cells.columns["time"] = self.cells.text("time")
+
+    def _refuse_second_time(self) -> None:
+        """Refuses two tables side by side, whose rows are not of the same days."""
+        header, times = key(self.headers["time"]), self.cells.text("time")
+        for name in self.cells.columns.keys() - {"time", FILE}:
+            if key(self.headers[name]).removesuffix(".1") == header:
+                other = self.cells.text(name)
+                if (differ := mask(pc.not_equal(other, times)) & ~is_missing(other)).any():
+                    detail = f"There are two columns of times, and {self.cells.quote(name, first(differ))} differs. "
+                    raise self.cells.refusal(
+                        "duplicate_column", f"{detail}Save each table by itself.", name, first(differ)
+                    )
 
     def tell_rows_apart(self) -> None:
         """Where rows share a time, finds the columns in which they differ: a model's name, or part of the series'."""
@@ -207,7 +244,7 @@ def _with_keys(source: Loaded, columns: _Columns, options: DiscoveryOptions, lim
     keys = {name: cells.text(name) for name in wanted if name in cells.columns}
     if "horizon" in keys and not matches(_sample(keys["horizon"]), _WHOLE).all():
         keys["horizon"] = pc.replace_substring_regex(keys["horizon"], _STEPS, r"\1")
-    if "time" in keys and _is_dated(keys["time"], columns.headers["time"]):
+    if "time" in keys and _is_dated(keys["time"]):
         vocabulary.layout = replace(vocabulary.layout, time_type=TimeType.DATE)
     own = replace(cells, columns=keys, unused=[], units={})
     table = raw_table(read_values(own, vocabulary, options, limits), own)
@@ -227,29 +264,42 @@ def _with_keys(source: Loaded, columns: _Columns, options: DiscoveryOptions, lim
     return Table(replace(source, cells=cells), cells, *found, reader.faults)
 
 
-def _is_dated(text: Arrow, header: str) -> bool:
-    """Whether a column of integers holds dates: 20240131, or under such a header a spreadsheet's count of days."""
+def _is_dated(text: Arrow) -> bool:
+    """Whether a column of integers holds dates: 20240131, or a spreadsheet's count of days."""
     sample = _sample(text)
-    is_serial = "dat" in key(header) and matches(sample, _SERIAL_DATE).all() and matches(sample, _WHOLE).all()
-    return bool(len(sample) and (is_serial or matches(sample, _COMPACT_DATE).mean() > 0.5))
+    if not len(sample) or not matches(sample, _WHOLE).any():
+        return False
+    return bool(matches(sample, _SERIAL_DATE).all() or matches(sample, _COMPACT_DATE).mean() > 0.5)
+
+
+def _are_serials(text: Arrow) -> bool:
+    """Whether a column starts as a spreadsheet's count of days would: from 1982 to 2064, and rising by little."""
+    head = text[:_GLANCE]
+    if len(head) < 3 or not matches(head, r"[3-5]\d{4}").all():
+        return False
+    return bool(np.isin(np.diff(head.cast(pa.int64()).to_numpy()), range(1, 8)).all())
 
 
 def _without_footer(cells: Cells) -> Cells:
     """The rows less those below the last time, where a sheet counts its exceptions or takes means."""
     if "time" not in cells.columns or cells.lines is None:
         return cells
-    last = cells.text("time")[-_FOOTER_ROWS:]
-    timed = np.flatnonzero(matches(last, rf"{_DATE}|[\d\W]*\d[\d\W]*|.*\d{{4}}.*"))
-    if not len(timed) or not (count := len(last) - 1 - int(timed[-1])):
+    if matches(cells.text("time")[-1:], _TIME)[0] or not len(
+        timed := np.flatnonzero(matches(cells.text("time"), _TIME))
+    ):
         return cells
+    count = cells.size - 1 - int(timed[-1])
     cells.warn("skipped_lines", f"Skipped {on_lines(cells.lines[-count:])}, below the last row with a time.")
     return cells.where(np.arange(cells.size) < cells.size - count)
 
 
-def _is_numeric(column: Arrow) -> bool:
+def _is_numeric(column: Arrow, header: str) -> bool:
+    """Whether a column holds numbers, or by its header and its digits was meant to."""
     if column.type != pa.string():
         return True
     sample = _sample(column)
+    if len(sample) and take_apart(header).role in (*FORECAST_ROLES, "outcome") and matches(sample, r"\W*\d.*").all():
+        return not matches(sample, _DATE).any()
     return bool(len(sample)) and (share_of_numbers(sample) >= 0.5 or bool(matches(sample, r"\s*\[[-\d].*\]\s*").all()))
 
 

@@ -63,7 +63,8 @@ def read_values(cells: Cells, vocabulary: Vocabulary, options: FileOptions, limi
         cells = events_as_numbers(cells)
     names = list(filter(vocabulary.holds_numbers, cells.columns))
     lists = list(filter(vocabulary.holds_lists, names))
-    reader = NumberReader(cells, [name for name in names + integers if name not in lists], options.decimal)
+    numeric = [name for name in names + integers if name not in lists]
+    reader = NumberReader(cells, numeric, options.decimal, infer=layout.holds == "data")
     for name in integers:
         values, found = reader.read(name)
         coded[name] = _whole(values)

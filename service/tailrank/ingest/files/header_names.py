@@ -30,9 +30,9 @@ USUAL_NAMES = {
 ROLE_WORDS = {
     "lower": "lo",
     "upper": "hi",
-    "es": "es cvar tvar avar etl cte expected_shortfall shortfall expected_tail_loss conditional_var tail_var "
+    "es": "es cvar c_va_r tvar avar etl cte expected_shortfall shortfall expected_tail_loss conditional_var tail_var "
     "conditional_value_at_risk tail_value_at_risk",
-    "var": "var value_at_risk",
+    "var": "var va_r value_at_risk",
     "expectile": "expectile",
     "quantile": "quantile percentile pctl q ql p",
     "lower_end": "lower lwr lcl lb",
@@ -43,8 +43,8 @@ ROLE_WORDS = {
     "risk_theoretical": "risk_theoretical rtpl",
     "hypothetical": "hypothetical hypo hpl clean",
     "actual": "actual actuals observed observation observations obs realised realized true truth outcome apl dirty",
-    "pnl": "pnl p&l p/l p_l pl p_and_l profit_and_loss profit_loss profit&loss profit/loss gain/loss gain_loss profit "
-    "guv",
+    "pnl": "pnl pn_l p&l p/l p_l pl p_and_l profit_and_loss profit_loss profit&loss profit/loss gain/loss "
+    "gain_loss profit guv",
     "return": "return returns ret rets rtn logret excess_return excess_returns "
     "rendite rendement rendimento rendimiento retorno",
     "loss": "loss losses verlust perte",
@@ -72,7 +72,7 @@ BYSTANDERS = (
 # These add nothing to an outcome's name: `Daily portfolio P&L` is everyone's P&L.
 PLAIN_WORDS = "daily day portfolio port total net log simple next value values trading y"
 # These belong to the level or the role, and not to a model's name.
-LEVEL_WORDS = "pct pc percent perc th confidence conf level cl ci alpha bound at x"
+LEVEL_WORDS = "pct pc percent perc th confidence conf level cl ci alpha bound at x q p"
 
 CURRENCIES = (
     "USD EUR GBP CHF JPY CNY CNH RMB HKD SGD AUD NZD CAD SEK NOK DKK PLN CZK HUF RON RUB TRY INR KRW TWD THB IDR MYR "

@@ -97,6 +97,14 @@ class _Numerals:
     def doubtful(self) -> Mask:
         return self.fits["point"] & self.fits["comma"] & matches(self.tidy, ".*[.,].*")
 
+    @cached_property
+    def grouping(self) -> str | None:
+        """The mark that must separate thousands, since as decimals 1,500 would stand beside 400,000 and not 400."""
+        if not (matches(self.tidy, r"[-+]?[1-9]\d{0,2}").any() and _any(self.tidy, r"[.,]\d\d0$")):
+            return None
+        marks = [mark for mark in ",." if _any(self.tidy, f"[{mark}]")]
+        return marks[0] if len(marks) == 1 else None
+
     def read(self, mark: Mark) -> tuple[Floats, Mask]:
         """The values, and the rows that hold something else."""
         if (values := self.plain if mark == "point" else self.plain_with_comma) is not None:
@@ -108,9 +116,13 @@ class _Numerals:
 
 
 class NumberReader:
-    """Reads a file's number columns. One that doesn't show its decimal mark takes that of the others."""
+    """Reads a file's number columns. One that doesn't show its decimal mark takes that of the others.
 
-    def __init__(self, cells: Cells, names: Iterable[str], decimal: Mark | None) -> None:
+    Where nothing is stored, a reader may `infer` it from the trailing zeros too.
+    """
+
+    def __init__(self, cells: Cells, names: Iterable[str], decimal: Mark | None, *, infer: bool = False) -> None:
+        self._infer = infer
         self._cells = cells
         self._decimal = decimal
         self._numerals = {
@@ -165,6 +177,18 @@ class NumberReader:
         if not marks and cells.comma_separated and not _any(column.tidy, ","):
             return "point"
         row = first(column.doubtful)
+        if (
+            self._infer
+            and not marks
+            and len(grouped := {own.grouping for own in self._numerals.values()} - {None}) == 1
+        ):
+            mark: Mark = "point" if grouped == {","} else "comma"
+            if not _any(column.tidy, r"\." if mark == "point" else ","):
+                detail = (
+                    f"The mark in {cells.quote(name, row)} was taken to separate thousands; decimal= says otherwise."
+                )
+                cells.warn("assumed_decimal", detail)
+                return mark
         detail = f"The mark in {cells.quote(name, row)} may separate decimals or thousands. {settle}"
         raise cells.refusal("ambiguous_number", detail, name, row, "decimal")
 

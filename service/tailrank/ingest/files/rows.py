@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tailrank.core.arrays import Mask
+from tailrank.core.arrays import Ints, Mask
 from tailrank.core.domains import Breach
 from tailrank.core.errors import Fault
 from tailrank.core.faults import WHOLE_ROW
@@ -47,7 +47,7 @@ def without_warm_up(values: Values, cells: Cells, layout: Layout) -> Values:
     skipped = np.zeros(values.size, dtype=bool)
     for names, last_too in ((forecasts, False), (outcomes, layout.holds == "data")):
         if names and (blank := _blank(values, names)).any():
-            skipped |= _outside(values, blank, last_too)
+            skipped |= _at_the_ends(values, blank, last_too)
     if not skipped.any() or skipped.all():
         return values
     where = "" if values.lines is None else f" ({on_lines(values.lines[skipped])})"
@@ -62,15 +62,20 @@ def _blank(values: Values, names: list[str]) -> Mask:
     return np.asarray(blank)
 
 
-def _outside(values: Values, blank: Mask, last_too: bool) -> Mask:
-    """The blank rows that come before all others of their series, or after them."""
+def _at_the_ends(values: Values, blank: Mask, last_too: bool) -> Mask:
+    """The blank rows before or after their series, by their times or else by their places."""
     order = np.arange(values.size)
     if times := values.coded.get("time"):
         if len(set(map(type, times.values))) > 1 or None in times.values:
             return np.zeros_like(blank)
         order = np.argsort(np.argsort(np.array(times.values, dtype=object)))[times.codes]
     series = values.coded["series"].codes if "series" in values.coded else np.zeros_like(order)
-    first, last = np.full(series.max() + 1, values.size + len(order)), np.full(series.max() + 1, -1)
+    return outside(series, order, blank, last_too=last_too)
+
+
+def outside(series: Ints, order: Ints, blank: Mask, *, last_too: bool) -> Mask:
+    """The blank rows that come, in this order, before all others of their series; and perhaps those after them."""
+    first, last = np.full(series.max() + 1, order.max() + 1), np.full(series.max() + 1, -1)
     np.minimum.at(first, series[~blank], order[~blank])
     np.maximum.at(last, series[~blank], order[~blank])
     return np.asarray(blank & (last[series] >= 0) & ((order < first[series]) | (last_too & (order > last[series]))))

@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import subprocess
 import sys
 from collections.abc import Iterator, Sequence
@@ -27,6 +28,7 @@ from tailrank.settings import MIB, Limits
 OLE = b"\xd0\xcf\x11\xe0"
 _MOST_SHEETS = 30
 _ERROR = rf"^#[A-Z/0_]+[!?]$|^#N/A$|^{workbook_process.UNSAVED}$"
+_IS_ERROR = re.compile(_ERROR).match
 
 
 def read_workbook(body: bytes, vocabulary: Vocabulary, sheet: str | None, limits: Limits) -> Cells:
@@ -50,8 +52,12 @@ def _table(rows: bytes, header: Header, vocabulary: Vocabulary, limits: Limits) 
     assignment = vocabulary.assign(header.names, first_row)
     numeric = {position for position, name in assignment.roles.items() if vocabulary.holds_numbers(name)}
 
+    used = assignment.roles
+
     def text(position: int, cells: Sequence[Any]) -> list[str]:
-        return list(map(_numeral if position in numeric else _label, cells))
+        texts = list(map(_numeral if position in numeric else _label, cells))
+        # A formula that was dragged past the table, in a column that is not read, makes no rows.
+        return texts if position in used else ["" if _IS_ERROR(text) else text for text in texts]
 
     columns, lines = gather((record for record in _records(rows) if record[0] > header.last_line), width, text)
     return _without_errors(table_in(columns, lines, header, assignment, vocabulary), vocabulary)

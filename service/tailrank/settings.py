@@ -49,6 +49,7 @@ class Settings(Limits):
 
     work_budget: PositiveFloat = 3e9
     max_requests_per_minute: PositiveInt = 600_000
+    max_registrations_per_hour: PositiveInt = 60
     max_new_series: int | None = Field(default=None, ge=0)
     max_open_requests: PositiveInt = 1000
     max_heavy_analyses: int = Field(default=4, ge=1, le=1000)

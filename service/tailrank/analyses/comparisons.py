@@ -71,16 +71,18 @@ def comparisons(view: View, query: ComparisonQuery) -> Comparisons:
 
 def scoreboard(view: View, names: list[str], unit: Unit = "time") -> Scoreboard:
     """These forecasters' scores on the targets that have an outcome."""
-    panel = view.panel
+    panel, weights = view.panel, view.weights(view.panel.targets)
     entrants = dict.fromkeys(names, Scored(np.empty(0, dtype=np.int64), np.empty(0)))
     for name in entrants.keys() & panel.forecasts.keys():
         own = panel.forecasts[name]
         pending = np.isnan(own.scores)
         rows = ~pending if pending.any() else slice(None)
-        entrants[name] = Scored(own.targets[rows], own.scores[rows])
+        entrants[name] = Scored.weighted(
+            targets := own.targets[rows], own.scores[rows], None if weights is None else weights[targets]
+        )
     functional, series = panel.definition.functional, series_by_name(panel) if unit == "series" else None
     levels = tail_probability(functional), central_level(functional)
-    return Scoreboard(panel.times, _overlaps(view), entrants, *levels, series)
+    return Scoreboard(panel.times, _overlaps(view), entrants, *levels, series, weights)
 
 
 def _overlaps(view: View) -> Ints:

@@ -1,6 +1,6 @@
 """A competition's leaderboard, and how its leads arose over time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -9,15 +9,17 @@ from pydantic import Field
 
 from tailrank.analyses.comparisons import scoreboard
 from tailrank.analyses.mixed_units import mixed_units
+from tailrank.analyses.public_board import incomplete, rounded_ranking
 from tailrank.analyses.score import capped_advice
 from tailrank.analyses.units import UnitChoice, chosen_unit
 from tailrank.competitions.model.settlement import outcome_horizons
 from tailrank.competitions.model.unmatched import unmatched_targets
 from tailrank.competitions.reading.panel import Panel
 from tailrank.competitions.reading.selection import Selection
+from tailrank.competitions.reading.team_scores import team_scores
 from tailrank.competitions.reading.views import View
 from tailrank.core import work
-from tailrank.core.arrays import Ints
+from tailrank.core.arrays import Floats, Ints
 from tailrank.core.comparison.anytime import anytime_path, first_look
 from tailrank.core.comparison.missing import Contenders, Missing, Unranked, contenders, mostly_unranked
 from tailrank.core.comparison.ranking import LeaderboardEntry, lead_over_time, ranking
@@ -102,9 +104,44 @@ class NarrowingGap:
 
 def leaderboard(view: View, query: LeaderboardQuery) -> Leaderboard:
     """The forecasters in order of mean score, with the evidence for that order."""
-    view = view.qualified()
+    if view.competition.terms.holdout is None:
+        return _leaderboard(view.qualified(), query)
+    view = replace(view.qualified(), part=query.part or "public")
+    if view.sight.is_sealed:
+        if query.model_dump(exclude_defaults=True).keys() - {"part"} or view.part != "public":
+            view.sight.require_outcomes()
+        return _sealed(view)
+    board = _leaderboard(view, query)
+    if view.part != "private":
+        return board
+    public = {entry.forecaster: entry for entry in _leaderboard(replace(view, part="public"), query).entries}
+    entries = [
+        replace(entry, public_rank=own.rank, public_rank_interval=own.rank_interval)
+        if (own := public.get(entry.forecaster))
+        else entry
+        for entry in board.entries
+    ]
+    return replace(board, entries=entries)
+
+
+def _sealed(view: View) -> Leaderboard:
+    """The leaderboard for those from whom the outcomes are held out."""
+    return Leaderboard(
+        revision=view.revision,
+        score=spec_of(view.definition.score),
+        epsilon=0.0,
+        unit="time",
+        block=None,
+        batches=None,
+        capped={},
+        disqualified=sorted(view.left_out),
+        **vars(rounded_ranking(view)),
+    )
+
+
+def _leaderboard(view: View, query: LeaderboardQuery) -> Leaderboard:
     board, field, order = _rank(view, query)
-    parts = partial(_mean_parts, view.panel, field.baseline)
+    parts = partial(_mean_parts, view.panel, board.weights, field.baseline)
     found = ranking(board, field, order, epsilon=query.epsilon, block=query.block, parts=parts)
     warnings = [
         *view.notices,
@@ -197,27 +234,38 @@ def _rank(view: View, query: LeaderboardQuery) -> tuple[Scoreboard, Contenders, 
         raise TailrankError("invalid_parameter", detail, parameter="baseline")
     if query.baseline not in (None, terms.baseline):
         view.forecasts_of(query.baseline, "baseline")
-    board = scoreboard(view, list(view.panel.forecasts), chosen_unit(view.panel, query.unit, block=query.block))
+    # As on the public board, so that nobody's gaps decide which targets count for the others.
+    whole = terms.holdout and (query.missing or terms.missing) == "common" and query.min_coverage is None
+    partial_entries = (
+        {entry.forecaster: entry for entry in incomplete(team_scores(view)) if entry.coverage < 1} if whole else {}
+    )
+    names = [name for name in view.panel.forecasts if name not in partial_entries]
+    board = scoreboard(view, names, chosen_unit(view.panel, query.unit, block=query.block))
     min_coverage = terms.min_coverage if query.min_coverage is None else query.min_coverage
     field = contenders(board, query.missing or terms.missing, query.baseline or terms.baseline, min_coverage)
+    field = replace(field, unranked=[*field.unranked, *partial_entries.values()])
     return board, field, standings(board, field, non_negative=view.definition.score.non_negative, epsilon=query.epsilon)
 
 
-def _mean_parts(panel: Panel, baseline: str | None, name: str, targets: Ints) -> dict[str, float]:
+def _mean_parts(
+    panel: Panel, weights: Floats | None, baseline: str | None, name: str, targets: Ints
+) -> dict[str, float]:
     """The terms of the mean score on these targets. In a gap they are the baseline's."""
     own = panel.forecasts[name]
     totals = dict.fromkeys(panel.with_outcomes(own.take(slice(0, 0))).parts(), 0.0)
     if not totals:
         return {}
-    work.charge(len(panel.times) / 20 + len(targets) * own.values.shape[1], "the parts of the scores")
+    work.charge(len(panel.times) / 20 + len(targets) * own.values[:1].size, "the parts of the scores")
     wanted = np.zeros(len(panel.times), dtype=bool)
     wanted[targets] = True
     for forecasts in [own, panel.forecasts[baseline]] if baseline and baseline in panel.forecasts else [own]:
         rows = np.flatnonzero(wanted[forecasts.targets])
         wanted[forecasts.targets] = False
         for start in range(0, len(rows), _ROWS_AT_ONCE):
-            for part, values in (
-                panel.with_outcomes(forecasts.take(rows[start : start + _ROWS_AT_ONCE])).parts().items()
-            ):
-                totals[part] += float(values.sum())
-    return {part: total / len(targets) for part, total in totals.items()}
+            some = forecasts.take(rows[start : start + _ROWS_AT_ONCE])
+            for part, values in panel.with_outcomes(some).parts().items():
+                totals[part] += float(values.sum() if weights is None else values @ weights[some.targets])
+    return {
+        part: total / (len(targets) if weights is None else float(weights[targets].sum()))
+        for part, total in totals.items()
+    }

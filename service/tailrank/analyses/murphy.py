@@ -9,7 +9,7 @@ from tailrank.analyses.comparisons import PairSelection, scoreboard
 from tailrank.competitions.reading.panel import Panel
 from tailrank.competitions.reading.views import View
 from tailrank.core import work
-from tailrank.core.arrays import Ints
+from tailrank.core.arrays import Floats, Ints
 from tailrank.core.comparison.dominance import Dominance, DominanceTest, Scorer, dominance_tests, sample_dominance
 from tailrank.core.comparison.elementary import require_elementary_scores
 from tailrank.core.comparison.murphy import DEFAULT_POINTS, MurphyComponent, murphy_curves, scorers_of
@@ -66,7 +66,7 @@ def murphy(view: View, query: MurphyQuery) -> MurphyDiagram:
             "To count more, name fewer with 'forecaster'."
         )
         warnings.append(Notice("targets_left_out", detail))
-    scorers = _scorers(view.panel, list(entrants), targets)
+    scorers = _scorers(view.panel, list(entrants), targets, common[0].weights)
     rounds = board.rounds(targets) if query.pair() else None
     points = query.points or DEFAULT_POINTS
     curves = murphy_curves(scorers, components, query.threshold or None, points=points, compared_over=rounds)
@@ -103,14 +103,14 @@ def _named(view: View, query: MurphyQuery) -> list[str]:
     return list(named)
 
 
-def _scorers(panel: Panel, names: list[str], targets: Ints) -> dict[str, Scorer]:
+def _scorers(panel: Panel, names: list[str], targets: Ints, weights: Floats | None) -> dict[str, Scorer]:
     work.charge(4 * len(names) * len(targets) * len(panel.definition.components), "the forecasts for the curves")
     forecasts = {}
     for name in names:
         own = panel.forecasts[name]
         rows = slice(None) if len(own) == len(targets) else np.searchsorted(own.targets, targets)
         forecasts[name] = own.values[rows]
-    return scorers_of(panel.definition.on_own_axis, forecasts, panel.outcomes[targets])
+    return scorers_of(panel.definition.on_own_axis, forecasts, panel.outcomes[targets], weights)
 
 
 def _why_empty(unscored: list[str], count: int) -> str:

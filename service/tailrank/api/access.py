@@ -12,6 +12,7 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from tailrank.api.admission.metering import stay_of
 from tailrank.auth import callers
 from tailrank.auth.callers import ORGANISERS, SUBMITTERS, Caller, Role
+from tailrank.auth.registration import open_competition
 from tailrank.competitions.model.competition import Competition
 from tailrank.competitions.reading.selection import Selection
 from tailrank.competitions.reading.views import View, open_view
@@ -134,6 +135,17 @@ def _in_competition(roles: tuple[Role, ...] | None) -> Callable[..., Competition
     return admit
 
 
+def _at_registration(
+    request: Request, credentials: Credentials, competition_id: Annotated[str, Path(alias="id")]
+) -> CompetitionAccess:
+    service = service_of(request)
+    with service.database.reading() as session:
+        caller = _identify(request, session, credentials)
+        competition = open_competition(session, caller, competition_id)
+    check_query(request)
+    return CompetitionAccess(request, service, caller, competition)
+
+
 # List one of these first among a route's parameters, so that no body is read for a stranger.
 AnyKey = Annotated[Access, Depends(_with_key(None))]
 AdminKey = Annotated[Access, Depends(_with_key(("admin",)))]
@@ -141,3 +153,5 @@ ManagingKey = Annotated[Access, Depends(_with_key(ORGANISERS))]
 Reader = Annotated[CompetitionAccess, Depends(for_reading(_in_competition(None)))]
 Submitter = Annotated[CompetitionAccess, Depends(_in_competition(SUBMITTERS))]
 Organiser = Annotated[CompetitionAccess, Depends(_in_competition(ORGANISERS))]
+Administrator = Annotated[CompetitionAccess, Depends(_in_competition(("admin",)))]
+Registrant = Annotated[CompetitionAccess, Depends(_at_registration)]

@@ -51,7 +51,10 @@ def as_job(access: CompetitionAccess, analysis: Analysis, view: View, query: Sel
     if not _becomes_job(access):
         return None
     # The answer describes the competition as it is now, however long the job waits.
-    options = query.model_copy(update={"as_of": str(view.revision)}).model_dump_json(exclude_unset=True)
+    # Whoever may ask only for the present leaderboard gets that of the job's own time.
+    options = query.model_copy(update={} if view.sight.is_sealed else {"as_of": str(view.revision)}).model_dump_json(
+        exclude_unset=True
+    )
     return _defer(access, Call(analysis.__name__, access.competition.id, options.encode()), None)
 
 

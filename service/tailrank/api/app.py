@@ -55,6 +55,7 @@ def create_app(settings: Settings, annex: Annex | None = None, *, in_annex: bool
     keys, visitors = Capacity(settings), Capacity(settings, for_visitors=True)
     state.threads = keys.threads + visitors.threads
     state.rates = Rates(settings)
+    state.registrations = Rates(settings, setting="max_registrations_per_hour", seconds=3600)
     # Probes have connections and threads of their own, so that they answer when all others are taken.
     state.probe_database = Database(settings.database_url, _PROBE_TIMEOUT, settings.silence_timeout, serving=True)
     state.probe_threads = CapacityLimiter(2)

@@ -93,6 +93,7 @@ class Selection(Flags):
     end: Annotated[str | None, _selection("--to", metavar="TIME", help="The last time, inclusive.")] = None
     as_of: Annotated[str | None, _selection(help="A revision, or a timestamp with an offset.")] = None
     score: Annotated[str | None, _selection(help="Another consistent score: a type name, or JSON.")] = None
+    part: Annotated[Literal["public", "private", "all"] | None, _selection(help="Of a hold-out's targets.")] = None
 
 
 @dataclass(frozen=True)

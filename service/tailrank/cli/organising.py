@@ -29,6 +29,7 @@ commands = typer.Typer()
 keys = typer.Typer(help="Create, list and revoke keys.", no_args_is_help=True)
 commands.add_typer(keys, name="keys", rich_help_panel=_PANEL)
 
+_HOLDOUT_FLAGS = ("holdout_series", "holdout_from", "holdout_share", "reveal_at", "digits")
 _setting = partial(typer.Option, rich_help_panel="Settings")
 
 
@@ -66,6 +67,14 @@ class Settings(Flags):
     series_info: Annotated[
         str | None, _setting(metavar="JSON", help='As in {"bank": {"role": "firm"}, "fx": {"since": "2024-07-01"}}.')
     ] = None
+    weights: Annotated[list[str] | None, _setting(metavar="SERIES:WEIGHT", help="Repeatable; '' to unset.")] = None
+    holdout_series: Annotated[list[str] | None, _setting(help="A private series. Repeatable.")] = None
+    holdout_from: Annotated[str | None, _setting(help="The first private time.")] = None
+    holdout_share: Annotated[float | None, _setting(help="The share of targets that are private, at random.")] = None
+    reveal_at: Annotated[str | None, _setting(help="When a hold-out ends, such as 2030-01-31T00:00:00Z.")] = None
+    digits: Annotated[int | None, _setting(help="The significant figures of a hold-out's public scores.")] = None
+    submissions_per_day: Annotated[int | None, _setting(help="For each forecaster and UTC day.")] = None
+    registration: Annotated[Literal["closed", "open"] | None, _setting(help="open lets anyone take a key.")] = None
     public: Annotated[bool | None, _setting("--public/--private", help="Whether results need no key.")] = None
     archived: Annotated[bool | None, _setting("--archived/--in-use", help="Whether writes are refused.")] = None
     settings: Annotated[
@@ -87,9 +96,12 @@ class Settings(Flags):
             given["series_info"] = text_or_json(self.series_info, "series-info") or None
         if self.step and self.step.isdecimal():
             given["step"] = listed(self.step, int, "step")[0]
-        given |= {name: _bound(given[name], name) for name in ("minimum", "maximum") if name in given}
+        given |= {name: _bound(given[name], name) for name in ("minimum", "maximum", "weights") if name in given}
         if self.excluded_targets:
             given["excluded_targets"] = [_target(text) for text in self.excluded_targets if text] or None
+        holdout = {name.removeprefix("holdout_"): given.pop(name) for name in _HOLDOUT_FLAGS if name in given}
+        if holdout:
+            given["holdout"] = holdout | ({"from": _target(holdout["from"])["time"]} if "from" in holdout else {})
         path = given.pop("settings", None)
         return given if path is None else _read_settings(Source(path)) | given
 
@@ -150,6 +162,21 @@ def delete(competition: CompetitionId, server: Server) -> None:
     with server.connect() as client:
         deleted = client.competition(competition).delete()
     say(f"Deleted {competition}, at revision {deleted['revision']}.")
+
+
+@commands.command(rich_help_panel="Send")
+@grouped
+def register(
+    competition: CompetitionId,
+    forecaster: Annotated[str, typer.Argument(help="The team's name.")],
+    *,
+    as_json: AsJson = False,
+    server: Server,
+) -> None:
+    """Join a competition whose registration is open. Only the new key goes to stdout, and only this once."""
+    with server.connect() as client:
+        created = client.competition(competition).register(forecaster)
+    _report(created, as_json, created["key"])
 
 
 @keys.command("create")

@@ -94,7 +94,7 @@ def revisions(
 @grouped
 def export(
     competition: CompetitionId,
-    rows: Annotated[Literal["forecasts", "scores", "outcomes"], typer.Argument(help="Which rows.")],
+    rows: Annotated[Literal["forecasts", "scores", "outcomes", "targets"], typer.Argument(help="Which rows.")],
     *,
     forecaster: Forecasters = None,
     to: Destination = STANDARD_STREAM,

@@ -46,6 +46,12 @@ class Competition:
         """Remove this competition for good, once it is archived. It takes an admin key."""
         return cast(Json, self._answers.one(self._write("DELETE", "", {})))
 
+    def register(self, forecaster: str) -> Json:
+        """Take a name where registration is open. The answer holds the team's `key`, this once."""
+        return cast(
+            Json, self._answers.one(self._request("POST", "/registrations").with_json({"forecaster": forecaster}))
+        )
+
     def submit(self, forecasts: Any, forecaster: str | None = None, **options: Unpack[Upload]) -> Receipt:
         """Send forecasts, and return the receipt. A forecaster's own key needs no `forecaster`."""
         return self._upload("/submissions", "forecasts", forecasts, {"forecaster": forecaster, **options})

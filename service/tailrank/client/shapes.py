@@ -8,7 +8,7 @@ Json: TypeAlias = dict[str, Any]
 Spec: TypeAlias = str | Mapping[str, Any]
 """A functional or a score: a type name, or its JSON form."""
 Time: TypeAlias = str | int | date
-Rows: TypeAlias = Literal["forecasts", "scores", "outcomes"]
+Rows: TypeAlias = Literal["forecasts", "scores", "outcomes", "targets"]
 
 
 class Receipt(TypedDict):
@@ -62,6 +62,7 @@ class Selection(TypedDict, total=False):
     end: Time | None
     as_of: int | str | datetime | None
     score: Spec | None
+    part: Literal["public", "private", "all"] | None
 
 
 class Change(TypedDict, total=False):

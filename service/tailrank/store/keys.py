@@ -44,6 +44,12 @@ def page(session: Session, competition: str | None, after: str, limit: int) -> l
     return [KeyRow(*row) for row in session.execute(query)]
 
 
+def forecasters(session: Session, competition: str) -> list[str]:
+    """Everyone who has had a forecaster's key."""
+    query = sa.select(keys.c.forecaster).where(keys.c.competition == competition, keys.c.forecaster.is_not(None))
+    return list(session.execute(query).scalars())
+
+
 def has_admin(session: Session) -> bool:
     """Whether an admin key was ever made. Ended ones count: a restart must not mint a new one into a log."""
     return session.execute(sa.select(keys.c.id).where(keys.c.role == "admin").limit(1)).first() is not None

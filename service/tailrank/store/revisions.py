@@ -82,6 +82,20 @@ def notes(session: Session, competition: int, forecaster: str, span: Span, until
     return sorted(row for row in rows if row.revision <= until)
 
 
+def latest_by_forecaster(session: Session, competition: int, until: int) -> dict[str | None, str]:
+    """The digest of each forecaster's latest revision; under None, that of the latest by nobody."""
+    latest = (
+        sa.select(sa.func.max(_column.revision)).where(_OWN, _column.revision <= until).group_by(_column.forecaster)
+    )
+    query = sa.select(_column.forecaster, _column.digest).where(_OWN, _column.revision.in_(latest.correlate(None)))
+    return {row.forecaster: row.digest for row in session.execute(query, number=competition)}
+
+
+def submissions_since(session: Session, competition: int, forecaster: str, moment: datetime) -> int:
+    own = _column.forecaster == forecaster, _column.kind == "submission", _column.received_at >= moment
+    return int(session.execute(sa.select(sa.func.count()).where(_OWN, *own), number=competition).scalar_one())
+
+
 def touched(session: Session, competition: int, after: int, until: int) -> Span:
     first, last = session.execute(_TOUCHED, number=competition, after=after, until=until).one()
     return Span(0, -1) if first is None else Span(first, last)

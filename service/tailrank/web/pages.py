@@ -11,11 +11,13 @@ from fastapi.routing import APIRoute
 
 from tailrank.api.access import CompetitionAccess
 from tailrank.api.gateway import path_of, root_of
+from tailrank.competitions.model.holdout import is_revealed
 from tailrank.competitions.reading.directory import readable
 from tailrank.competitions.reading.views import View
 from tailrank.core.backtests.rule_books import DESK_LIMITS, RULE_BOOKS
 from tailrank.web.addresses import Links
 from tailrank.web.backtest import backtest
+from tailrank.web.contest import contest_page
 from tailrank.web.extent import extent
 from tailrank.web.filters import BacktestQuery, IndexQuery, MorningQuery, OverviewQuery, Slice, choices, slice_of
 from tailrank.web.regulatory import RegulatoryReportQuery, morning, regulatory_response
@@ -60,6 +62,11 @@ def index_page(visit: Visit, query: Annotated[IndexQuery, Query()]) -> Response:
 @router.get("/competitions/{id}")
 def overview_page(visit: CompetitionVisit, query: Annotated[OverviewQuery, Query()]) -> Response:
     view = visit.view(query).qualified()
+    if view.sight.is_sealed and not query.model_dump(exclude_defaults=True):
+        return contest_page(visit)
+    if (holdout := view.competition.terms.holdout) and query.part is None:
+        query = query.model_copy(update={"part": "private" if is_revealed(holdout, view.sight.now) else "public"})
+        view = visit.view(query).qualified()
     compared = comparison(view, query)
     verdicts = grid(view, contestants(compared.board))
     rows = _rows(verdicts, query)

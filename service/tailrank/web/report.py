@@ -72,6 +72,8 @@ def report(view: View, query: ReportQuery) -> bytes:
 
 def findings(view: View, query: ReportQuery) -> dict[str, Any]:
     """What a report shows. Every series gets its verdict, and the worst few their charts and tests."""
+    if view.competition.terms.holdout and query.part is None:
+        query = query.model_copy(update={"part": view.part})
     if query.forecaster is not None:
         view.forecasts_of(query.forecaster)
     compared = comparison(view, query, query.forecaster)

@@ -46,7 +46,7 @@ def remembered(view: View, what: Hashable, compute: Callable[[], Result]) -> Res
         return compute()
     # Under given terms, secret forecasts only ever come to light, so the numbers of visible ones say which they are.
     visible = (view.sight.is_limited, view.sight.own_name, tuple(map(len, view.panel.forecasts.values())))
-    key = (what, view.competition.digest, view.digest, view.scope, view.pnl, str(view.definition), visible)
+    key = (what, view.competition.digest, view.digest, view.scope, view.part, view.pnl, str(view.definition), visible)
     with _lock:
         if key in _results:
             _results.move_to_end(key)

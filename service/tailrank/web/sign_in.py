@@ -19,7 +19,7 @@ from tailrank.web.visitors import COOKIE, Visit
 
 _LARGEST_FORM = 64 * 1024
 _OWN_PAGE = re.compile(
-    r"/(compare|competitions/[\w-]+(/backtest|/report|/morning|/regulatory-report)?)?(\?[!-~]*)?", re.ASCII
+    r"/(compare|competitions/[\w-]+(/backtest|/enter|/report|/morning|/regulatory-report)?)?(\?[!-~]*)?", re.ASCII
 )
 
 router = APIRouter(include_in_schema=False)
@@ -72,12 +72,18 @@ def sign_in(request: Request, form: Form) -> Response:
     except Unauthorized as error:
         return page(request, "sign_in.html", 401, error.headers, destination=destination, refusal=error.detail)
     response = RedirectResponse(root_of(request) + destination, 303, UNSTORED)
+    give_pass(request, response, caller)
+    return response
+
+
+def give_pass(request: Request, response: Response, caller: callers.Caller) -> None:
+    """Sign the browser in."""
+    service = service_of(request)
     # Behind a proxy that ends TLS, only the browser's Origin shows that the site is HTTPS.
     secure = request.url.scheme == "https" or request.headers.get("origin", "").startswith("https:")
     with service.database.writing() as session:
         pass_ = passes.issue(session, service.settings, caller, datetime.now(UTC))
     response.set_cookie(COOKIE, pass_, path=root_of(request) or "/", secure=secure, httponly=True, samesite="lax")
-    return response
 
 
 @router.post("/sign-out", dependencies=[Depends(_form)])

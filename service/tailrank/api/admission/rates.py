@@ -1,4 +1,4 @@
-"""The request rate of each key: a bucket that holds a minute's worth, and fills evenly."""
+"""The rate of each key or address: a bucket that holds a period's worth, and fills evenly."""
 
 import math
 import threading
@@ -21,7 +21,15 @@ class RateLimited(TailrankError):
 
 
 class Rates:
-    def __init__(self, settings: Settings, clock: Callable[[], float] = time.monotonic) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        clock: Callable[[], float] = time.monotonic,
+        *,
+        setting: str = "max_requests_per_minute",
+        seconds: int = 60,
+    ) -> None:
+        self._setting, self._seconds = setting, seconds
         self._settings = settings
         self._clock = clock
         self._buckets: OrderedDict[str, tuple[float, float]] = OrderedDict()
@@ -29,13 +37,13 @@ class Rates:
 
     def count(self, name: str) -> None:
         """Count a request, or refuse it. A refused one costs nothing."""
-        size = self._settings.max_requests_per_minute
+        size = getattr(self._settings, self._setting)
         with self._lock:
             now = self._clock()
             tokens, then = self._buckets.pop(name, (size, now))
-            tokens = min(size, tokens + (now - then) * size / 60)
+            tokens = min(size, tokens + (now - then) * size / self._seconds)
             self._buckets[name] = (tokens - 1 if tokens >= 1 else tokens, now)
             if len(self._buckets) > _MOST_BUCKETS:
                 self._buckets.popitem(last=False)
         if tokens < 1:
-            raise RateLimited(self._settings.named("max_requests_per_minute"), math.ceil((1 - tokens) * 60 / size))
+            raise RateLimited(self._settings.named(self._setting), math.ceil((1 - tokens) * self._seconds / size))

@@ -11,12 +11,26 @@ from tailrank.api.routes import (
     jobs,
     keys,
     reading,
+    registrations,
     regulatory,
     tables,
     writing,
 )
 
 # Routes are tried in turn. With the writes last, that search would be a tenth of a small one's work.
-_MODULES = (writing, analyses, competitions, reading, regulatory, tables, comparing, functionals, keys, jobs, health)
+_MODULES = (
+    writing,
+    analyses,
+    competitions,
+    reading,
+    regulatory,
+    tables,
+    comparing,
+    functionals,
+    keys,
+    registrations,
+    jobs,
+    health,
+)
 
 router = APIRouter(routes=[route for module in _MODULES for route in module.router.routes])

@@ -1,9 +1,9 @@
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Path, Query, Response
+from fastapi import APIRouter, Query, Response
 from pydantic import Field
 
-from tailrank.api.access import COMPETITION, AdminKey, AnyKey, Organiser, Reader
+from tailrank.api.access import COMPETITION, Administrator, AdminKey, AnyKey, Organiser, Reader
 from tailrank.api.bodies import Body
 from tailrank.api.gateway import root_of
 from tailrank.api.openapi import takes
@@ -87,6 +87,6 @@ def amend_competition(access: Organiser, body: Body) -> Response:
 
 @router.delete(COMPETITION, response_model=CompetitionDescription, openapi_extra=CONDITIONAL)
 @writes()
-def delete_competition(access: AnyKey, competition_id: Annotated[str, Path(alias="id")]) -> Response:
+def delete_competition(access: Administrator) -> Response:
     """Remove an archived competition for good, with its forecasts, outcomes, revisions and keys."""
-    return answer(store(access, if_unchanged(access, administration.delete), access.caller, competition_id))
+    return answer(store(access, if_unchanged(access, administration.delete), access.competition.id))

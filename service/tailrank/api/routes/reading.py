@@ -48,6 +48,12 @@ def list_outcomes(access: Reader, query: Annotated[RowQuery, Query()]) -> Respon
     return _rows(access, "outcomes", query)
 
 
+@router.get("/targets", response_model=RowPage, responses=_OR_CSV)
+def list_targets(access: Reader, query: Annotated[RowQuery, Query()]) -> Response:
+    """The targets that have an outcome, without it: as CSV, a template for a submission."""
+    return _rows(access, "targets", query)
+
+
 @router.get("/revisions", response_model=RevisionPage)
 def list_revisions(access: Reader, query: Annotated[RevisionQuery, Query()]) -> Response:
     """Who wrote what and when, oldest first: the audit trail, and the feed that a pipeline polls."""

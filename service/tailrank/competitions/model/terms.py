@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
 from tailrank.competitions.model.calendars import CalendarTerms
 from tailrank.competitions.model.series_info import SeriesInfo
@@ -30,6 +30,22 @@ class ExcludedTarget(StrictModel):
 
     series: str = DEFAULT_SERIES
     time: str | int
+
+
+class Holdout(StrictModel):
+    """Outcomes for organisers' eyes until `reveal_at`. A target is private if any of the first three picks it."""
+
+    model_config = ConfigDict(serialize_by_alias=True)
+
+    series: Annotated[list[str], Field(min_length=1, max_length=100_000)] | None = None
+    start: str | int | None = Field(None, alias="from")
+    """The first private time."""
+    share: float | None = Field(None, gt=0, lt=1)
+    """The share of targets that a secret draw makes private."""
+    reveal_at: str
+    """When submissions close and all is shown, with an offset from UTC. It alone can be amended."""
+    digits: int = Field(4, ge=1, le=15)
+    """The significant figures of a public score until then."""
 
 
 Bound = float | Annotated[dict[str, float], Field(max_length=100_000)]
@@ -81,6 +97,13 @@ class Terms(StrictModel):
     """Whose rules the regulatory backtest follows."""
     series_info: Annotated[dict[str, SeriesInfo], Field(max_length=100_000)] | None = None
     """Each series' role, calendar and currency, and when it was open."""
+    weights: Annotated[dict[str, Unit], Field(max_length=100_000)] | None = None
+    """A weight per series in every mean over series; 1 for those left out."""
+    holdout: Holdout | None = None
+    submissions_per_day: int | None = Field(None, ge=1, le=10**9)
+    """For each forecaster and UTC day. Dry runs are free."""
+    registration: Literal["closed", "open"] = "closed"
+    """`open` lets anyone take a forecaster's name, and a key for it."""
     archived: bool = False
     """No more writes, and hidden from lists. An admin can then delete the competition."""
     public: bool = False

@@ -22,7 +22,7 @@ from tailrank.store.rows import OUTCOME_FIELDS, ForecastRows
 from tailrank.store.session import Session, Span
 from tailrank.store.streams import StreamRow
 
-Listed = Literal["forecasts", "scores", "outcomes"]
+Listed = Literal["forecasts", "scores", "outcomes", "targets"]
 Block = dict[str, list[Any]]
 """A list per column, of JSON values."""
 
@@ -52,6 +52,8 @@ class Listing:
 
     @property
     def columns(self) -> list[str]:
+        if self.kind == "targets":
+            return ["series", "time", "horizon", *self.view.definition.components]
         if self.kind == "outcomes":
             return ["series", "time", *["horizon"] * self.view.terms.outcome_per_horizon, *OUTCOME_FIELDS, "revision"]
         scored = ["outcome", "score"] if self.kind == "scores" else []
@@ -89,7 +91,9 @@ class Listing:
         """The rows, some at a time. No connection is held in between, so a slow download blocks nobody."""
         view = self.view
         size = min(size, _BLOCK_LISTS if view.definition.functional.is_list else _BLOCK_ROWS)
-        read = self._outcomes if self.kind == "outcomes" else self._forecasts
+        if self.kind in ("scores", "outcomes") or view.part != "all":
+            view.sight.require_outcomes()
+        read = {"outcomes": self._outcomes, "targets": self._targets}.get(self.kind, self._forecasts)
         for label, stream in self._owners():
             if after is not None and label < after[:3]:
                 continue
@@ -107,15 +111,18 @@ class Listing:
         with view.service.database.reading() as session:
             names, found = view.scope.find(session, view.competition, self.submission or view.revision)
             found = [stream for stream in found if not chosen or stream.forecaster in chosen]
-            if self.kind == "outcomes":
-                lanes = [(series, 0) for series in names]
+            if self.kind in ("outcomes", "targets"):
+                asked = [horizon for horizon in view.terms.horizons if view.scope.horizon in (None, horizon)]
+                lanes = [
+                    (series, horizon) for series in names for horizon in (asked if self.kind == "targets" else [0])
+                ]
                 if view.terms.outcome_per_horizon:
                     lanes = [
                         lane
                         for lane in stored.outcome_lanes(session, list(names))
                         if view.scope.horizon in (None, lane[1])
                     ]
-        if self.kind == "outcomes":
+        if self.kind in ("outcomes", "targets"):
             forecast = self._series_forecast() if chosen else names
             found = [StreamRow(0, series, "", horizon) for series, horizon in lanes if series in forecast]
         return sorted(((stream.forecaster, names[stream.series], stream.horizon), stream) for stream in found)
@@ -130,21 +137,37 @@ class Listing:
     def _outcomes(
         self, session: Session, stream: StreamRow, series: str, span: Span, size: int
     ) -> tuple[Block, int | None]:
-        fields, horizon = (
-            (*OUTCOME_FIELDS, "revision", "as_of"),
-            stream.horizon if self.view.terms.outcome_per_horizon else None,
-        )
-        rows = stored.read_outcomes(
-            session, [stream.series], span, self.view.revision, *fields, limit=size, horizon=horizon
-        )
+        rows, last = self._lane(session, stream, series, span, size, *OUTCOME_FIELDS, "revision", "as_of")
         block: Block = {"series": [series] * len(rows), "time": self.view.competition.time_type.show_all(rows["time"])}
         block["outcome"] = self.view.definition.functional.written(rows["outcome"])
-        numbers = {name: _cells(rows[name]) for name in OUTCOME_FIELDS[1:]}
-        if horizon is not None:
-            block["horizon"] = [horizon] * len(rows)
+        block |= {name: _cells(rows[name]) for name in OUTCOME_FIELDS[1:]}
+        if self.view.terms.outcome_per_horizon:
+            block["horizon"] = [stream.horizon] * len(rows)
         if rows["as_of"].any():
             block["as_of"] = [TimeType.DATETIME.show(moment) if moment else None for moment in rows["as_of"].tolist()]
-        return block | numbers | {"revision": rows["revision"].tolist()}, _last(rows, size)
+        return block | {"revision": rows["revision"].tolist()}, last
+
+    def _targets(
+        self, session: Session, stream: StreamRow, series: str, span: Span, size: int
+    ) -> tuple[Block, int | None]:
+        """The targets that have an outcome, with an empty cell for each component: a template to fill in."""
+        rows, last = self._lane(session, stream, series, span, size, "revision")
+        times = self.view.competition.time_type.show_all(
+            rows["time"][~self.view.excluded(_targets_of(stream, series, rows))]
+        )
+        cells = {"series": series, "time": None, "horizon": stream.horizon} | dict.fromkeys(
+            self.view.definition.components
+        )
+        return {name: [cell] * len(times) for name, cell in cells.items()} | {"time": times}, last
+
+    def _lane(
+        self, session: Session, stream: StreamRow, series: str, span: Span, size: int, *fields: str
+    ) -> tuple[stored.Rows, int | None]:
+        """The next outcomes of a lane, and the time to go on after."""
+        view = self.view
+        horizon = stream.horizon if view.terms.outcome_per_horizon else None
+        rows = stored.read_outcomes(session, [stream.series], span, view.revision, *fields, limit=size, horizon=horizon)
+        return rows.take(view.in_part(_targets_of(stream, series, rows))), _last(rows, size)
 
     def _forecasts(
         self, session: Session, stream: StreamRow, series: str, span: Span, size: int
@@ -175,14 +198,14 @@ class Listing:
         view = self.view
         if self.submission is not None:
             rows = rows.take(rows["revision"] == self.submission)
-        if not len(rows) or not (view.sight.is_limited or self.kind == "scores"):
+        if not len(rows) or not (view.sight.is_limited or self.kind == "scores" or view.part != "all"):
             return rows
-        ids, horizons = np.full(len(rows), stream.series), np.full(len(rows), stream.horizon)
-        targets = Targets(rows["time"], ids, horizons, {stream.series: series})
+        targets = _targets_of(stream, series, rows)
         outcomes = outcomes_at(session, view.competition, targets, view.revision)
         kept = (
             ~np.isnan(outcomes) & ~view.excluded(targets) if self.kind == "scores" else np.ones(len(rows), dtype=bool)
         )
+        kept &= view.in_part(targets)
         for hidden in view.sight.hidden_forecasts([stream.forecaster], targets, ~np.isnan(outcomes)).values():
             kept &= ~hidden
         return rows.beside("outcome", outcomes).take(kept)
@@ -195,6 +218,11 @@ class Listing:
             return rows["score"]
         alignment = view.competition.alignment(np.full(len(rows), stream.series), {stream.series: series})
         return view.scores(stream.forecaster, alignment.both(values, rows["outcome"]))
+
+
+def _targets_of(stream: StreamRow, series: str, rows: stored.Rows) -> Targets:
+    ids, horizons = np.full(len(rows), stream.series), np.full(len(rows), stream.horizon)
+    return Targets(rows["time"], ids, horizons, {stream.series: series})
 
 
 def _last(rows: stored.Rows, size: int) -> int | None:

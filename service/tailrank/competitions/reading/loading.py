@@ -24,18 +24,19 @@ from tailrank.store.streams import StreamIndex, StreamRow
 class Scope:
     """Which targets: all series if `series` is empty, all horizons if `horizon` is None.
 
-    Unless `in_units`, `series_scale` is not applied.
+    Unless `in_units`, `series_scale` is not applied. With a `forecaster`, only their forecasts are read.
     """
 
     series: tuple[str, ...] = ()
     horizon: int | None = None
     span: Span = Span()  # noqa: RUF009 - frozen
     in_units: bool = True
+    forecaster: str | None = None
 
     def find(self, session: Session, competition: Competition, revision: int) -> tuple[dict[int, str], list[StreamRow]]:
         """The names by id of the series that may have rows at a revision, and their streams."""
         ids = streams.find_series(session, competition.number, self.series or None, in_use_at=revision)
-        found = streams.find_streams(session, list(ids.values()), in_use_at=revision)
+        found = streams.find_streams(session, list(ids.values()), self.forecaster, in_use_at=revision)
         names = {number: name for name, number in ids.items()}
         return names, [stream for stream in found if self.horizon in (None, stream.horizon)]
 

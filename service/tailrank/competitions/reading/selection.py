@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Literal
 from pydantic import Field
 
 from tailrank.competitions.model.competition import Competition
+from tailrank.competitions.model.holdout import Part
 from tailrank.competitions.model.terms import Horizon
 from tailrank.competitions.reading.loading import Scope
 from tailrank.core.definition import Definition
@@ -36,6 +37,8 @@ class Selection(QueryModel):
     """A revision, or a timestamp with an offset from UTC."""
     score: str | None = None
     """Another consistent score, as a type name or JSON."""
+    part: Part | None = None
+    """Of a competition with a `holdout`. By default the leaderboard is of the public targets, and the rest of all."""
 
     def scope(self, clock: Clock) -> Scope:
         whole = Span()

@@ -42,7 +42,7 @@ class Revision(Counts):
     withdrawn_by: int | None
     detail: dict[str, Any]
     hidden: bool
-    """True for a write of forecasts that the caller may not see yet. Its counts are then 0, and its times null."""
+    """True for a write whose rows the caller may not see yet. Its counts are then 0, and its times null."""
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,9 @@ def show_submission(view: View, revision: int, after: tuple[Any, ...] | None, li
 
 
 def _described(view: View, rows: Sequence[RevisionRow]) -> list[Revision]:
-    hidden = _hidden(view, rows) if view.sight.is_limited else set()
+    hidden = {row.revision for row in rows if view.sight.hides_write(row.kind, row.forecaster)}
+    if view.sight.is_limited:
+        hidden |= _hidden(view, [row for row in rows if row.revision not in hidden])
     return [_entry(view, row, hidden=row.revision in hidden) for row in rows]
 
 
@@ -123,7 +125,7 @@ def _entry(view: View, row: RevisionRow, *, hidden: bool) -> Revision:
     detail.pop(CLEARED, None)
     counts = {each.name: detail.pop(each.name, 0) for each in fields(Counts)}
     if hidden:
-        counts, row = {}, row._replace(first_time=None, last_time=None)
+        counts, detail, row = {}, {}, row._replace(first_time=None, last_time=None)
     show = view.competition.time_type.show
     return Revision(
         **counts,

@@ -15,12 +15,13 @@ from tailrank.competitions.model.alignment import Aligned
 from tailrank.competitions.model.competition import Competition
 from tailrank.competitions.model.exclusions import excluded
 from tailrank.competitions.model.history import SETTING_KINDS
+from tailrank.competitions.model.holdout import Part, private
 from tailrank.competitions.model.schedules import Schedules
 from tailrank.competitions.model.targets import Targets
 from tailrank.competitions.model.terms import Terms
 from tailrank.competitions.model.timing import clock_of
 from tailrank.competitions.reading.loading import Scope
-from tailrank.competitions.reading.panel import Forecasts, Panel
+from tailrank.competitions.reading.panel import Forecasts, Observed, Panel
 from tailrank.competitions.reading.selection import Pnl, PnlChoice, Selection
 from tailrank.competitions.service import Service
 from tailrank.core.arrays import Floats, Mask
@@ -52,14 +53,21 @@ class View:
     notices: tuple[Notice, ...]
     left_out: frozenset[str] = frozenset()
     keeps_excluded: bool = False
+    part: Part = "all"
     pnl: Pnl = "actual"
 
     @cached_property
     def panel(self) -> Panel:
+        self.sight.require_outcomes()
         panel = self.service.panels.get(self.competition, self.scope, self.revision, self.digest)
         panel = panel.without(self.sight.hidden_forecasts(panel.forecasts, panel.targets, ~np.isnan(panel.outcomes)))
         if self.terms.excluded_targets and not self.keeps_excluded:
             panel = panel.without(dict.fromkeys(panel.forecasts, self.excluded(panel.targets)))
+        if self.part != "all":
+            observed = panel.observed
+            kept = self.in_part(Targets(observed.times, observed.series, observed.horizons, panel.series_names))
+            panel = replace(panel, observed=Observed(**{name: column[kept] for name, column in vars(observed).items()}))
+            panel = panel.without(dict.fromkeys(panel.forecasts, ~self.in_part(panel.targets)))
         if present := self.left_out & panel.forecasts.keys():
             panel = panel.without(dict.fromkeys(present, np.ones(len(panel.times), dtype=bool)))
         if self.pnl == "hypothetical":
@@ -96,12 +104,46 @@ class View:
     def excluded(self, targets: Targets) -> Mask:
         return excluded(self.terms, self.competition.time_type, targets)
 
+    def in_part(self, targets: Targets) -> Mask:
+        """Which of the targets belong to the view's part of the hold-out."""
+        if self.part == "all":
+            return np.ones(len(targets.times), dtype=bool)
+        self.sight.require_outcomes()
+        return self.private(targets) if self.part == "private" else ~self.private(targets)
+
+    def private(self, targets: Targets) -> Mask:
+        holdout = self.competition.terms.holdout
+        assert holdout is not None
+        return private(holdout, self.competition.time_type, self._salt, targets)
+
+    @cached_property
+    def _salt(self) -> str:
+        """The salt of the first revision, which is never served."""
+        with self.service.database.reading() as session:
+            creation = revisions.find(session, self.competition.number, 0)
+        return creation.salt if creation else ""
+
+    def weights(self, targets: Targets) -> Floats | None:
+        """Each target's weight in a mean; None where all are equal."""
+        if not (weights := self.terms.weights):
+            return None
+        ids = sorted(targets.names)
+        return np.array([weights.get(targets.names[number], 1.0) for number in ids])[
+            np.searchsorted(ids, targets.series)
+        ]
+
     def with_excluded(self) -> "View":
         """The view with the excluded targets too."""
         return replace(self, keeps_excluded=True) if self.terms.excluded_targets else self
 
     def series(self, among: Sequence[str] = ()) -> set[str]:
         """The series that have data which the caller may see, whatever the selection: all, or those `among` some."""
+        if self.sight.is_sealed:
+            with self.service.database.reading() as session:
+                found = streams.find_series(session, self.competition.number, among or None, in_use_at=self.revision)
+                own = streams.streams_of(session, self.competition.number, self.sight.own_name or "")[1]
+                listed = {row.name for row in presence.latest_outcomes(session, list(found.values()))}
+            return listed | (found.keys() & own.values())
         if self.sight.is_limited:
             panel = replace(
                 self, scope=Scope(tuple(among)), definition=self.competition.definition, keeps_excluded=True
@@ -159,7 +201,9 @@ def open_view(service: Service, competition: Competition, caller: Caller, select
     if scope.horizon is not None and scope.horizon not in terms.horizons:
         notices.append(Notice("unknown_horizon", f"Horizon {scope.horizon} is not among the competition's."))
     pnl: Pnl = selection.pnl if isinstance(selection, PnlChoice) else "actual"
-    return replace(view, definition=definition, notices=tuple(notices), pnl=pnl)
+    if selection.part is not None and terms.holdout is None:
+        raise TailrankError("invalid_parameter", "'part' is for a competition with a holdout.", parameter="part")
+    return replace(view, definition=definition, part=selection.part or "all", notices=tuple(notices), pnl=pnl)
 
 
 def _state_at(session: Session, competition: Competition, revision: int) -> tuple[str, Terms]:

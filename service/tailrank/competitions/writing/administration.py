@@ -6,12 +6,13 @@ from typing import Any
 
 import orjson
 
-from tailrank.auth.callers import Caller, enter
+from tailrank.auth.callers import Caller
 from tailrank.competitions.model import competition as competitions
 from tailrank.competitions.model.competition import Competition
 from tailrank.competitions.model.deadlines import Deadlines
 from tailrank.competitions.model.description import CompetitionDescription, describe
 from tailrank.competitions.model.exclusions import excluded_times
+from tailrank.competitions.model.holdout import check_holdout
 from tailrank.competitions.model.schedules import Schedules
 from tailrank.competitions.model.terms import Terms
 from tailrank.competitions.model.timing import clock_of
@@ -63,6 +64,8 @@ def amend(
     competition = competitions.lock(session, competition_id)
     _check_fixed(competition, changes)
     changed = {name: value for name, value in changes.items() if name not in _FIXED}
+    if (holdout := competition.terms.holdout) and isinstance(changed.get("holdout"), dict):
+        changed["holdout"] = holdout.model_dump() | changed["holdout"]
     terms = _checked(
         validate(Terms, competition.terms.model_dump() | changed), competition_id, competition.time_type, limits
     )
@@ -73,15 +76,19 @@ def amend(
         raise archived(competition)
     if terms.outcome_per_horizon != competition.terms.outcome_per_horizon:
         raise _not_amendable("outcome_per_horizon")
+    before, after = (
+        each.holdout and each.holdout.model_dump(exclude={"reveal_at"}) for each in (competition.terms, terms)
+    )
+    if before != after:
+        raise _not_amendable("holdout", "Of a hold-out only 'reveal_at' can be amended: entrants rely on the rest.")
     _check_units_kept(session, competition, terms)
     stored.set_settings(session, competition.number, terms.model_dump_json())
     ledger.record(session, competition, caller, ledger.Change("amendment", detail={"settings": terms.model_dump()}))
     return describe(competitions.lock(session, competition_id))
 
 
-def delete(session: Session, caller: Caller, competition_id: str) -> CompetitionDescription:
+def delete(session: Session, competition_id: str) -> CompetitionDescription:
     """Remove an archived competition with its rows, revisions and keys. Returns it as it was."""
-    enter(session, caller, competition_id, ("admin",))
     competition = competitions.lock(session, competition_id)
     if not competition.terms.archived:
         raise Conflict(
@@ -154,6 +161,7 @@ def _checked(terms: Terms, competition_id: str, time_type: TimeType, limits: Lim
         raise _invalid("missing: baseline needs 'baseline', the forecaster whose scores fill the gaps.", "baseline")
     _check_ranking(terms, limits)
     _check_targets(terms, time_type, limits)
+    check_holdout(terms, time_type)
     _check_deadlines(terms, time_type, limits)
     schedules = Schedules(terms, clock_of(terms, time_type))
     for series in terms.series_info or {}:
@@ -186,6 +194,7 @@ def _check_targets(terms: Terms, time_type: TimeType, limits: Limits) -> None:
         ("excluded_targets", str(place), name) for place, (name, _) in enumerate(excluded_times(terms, time_type))
     ]
     named += [("series_info", name, name) for name in terms.series_info or {}]
+    named += [("weights", name, name) for name in terms.weights or ()]
     accepted = None if terms.series is None else set(terms.series)
     for field, place, series in named:
         require_name(series, "series", limits, pointer=pointer_to(field, place))

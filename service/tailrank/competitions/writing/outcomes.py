@@ -66,7 +66,8 @@ class _Update:
 
     @property
     def is_older(self) -> Mask:
-        return np.logical_and(self.vintages < self.earlier_vintages, self.earlier_vintages != 0)
+        older: Mask = (self.vintages < self.earlier_vintages) & (self.earlier_vintages != 0)
+        return older
 
 
 def record_outcomes(session: Session, write: Write, batch: Batch) -> Receipt:

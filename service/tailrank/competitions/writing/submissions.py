@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from tailrank.auth.sight import Sight
 from tailrank.competitions.model.competition import Competition
 from tailrank.competitions.model.exclusions import excluded
 from tailrank.competitions.model.history import Counts
@@ -13,6 +14,7 @@ from tailrank.competitions.writing import batches, ledger
 from tailrank.competitions.writing.batches import Batch
 from tailrank.competitions.writing.bounds import bounded_columns, out_of_bounds
 from tailrank.competitions.writing.clearing import clear_origins
+from tailrank.competitions.writing.contest_rules import check_daily_limit, check_unrevealed
 from tailrank.competitions.writing.doubts import unmatched_forecasts
 from tailrank.competitions.writing.lateness import closed_targets
 from tailrank.competitions.writing.ledger import Change
@@ -39,16 +41,20 @@ from tailrank.store.session import Session, Span
 def submit(session: Session, write: Write, forecaster: str, batch: Batch) -> Receipt:
     competition = write.lock(session)
     detail = hub_target_detail(session, competition, batch)
-    notices = [*batch.notices, *_check(competition, batch, write)]
+    check_daily_limit(session, competition, write, forecaster)
+    notices = [*batch.notices, *check_unrevealed(competition, write), *_check(competition, batch, write)]
     repeated, late = _repeated_and_late(session, competition, write, forecaster, batch)
     rows = batches.valid_rows(batch, write, notices)
     ids, doubts = ensure_series(session, competition, write, batch.series_in(rows))
     notices += [*doubts, *batches.unit_advice(competition, list(ids))]
 
     targets, fresh = _targets(batch, ids), rows[~repeated[rows]]
-    change = Change("submission", Counts(), forecaster=forecaster)
+    change, sight = (
+        Change("submission", Counts(), forecaster=forecaster),
+        Sight(write.caller, competition, write.arrived_at),
+    )
     if len(fresh):
-        change, advice = _store(session, competition, forecaster, targets.take(fresh), batch.values[fresh], late[fresh])
+        change, advice = _store(session, sight, forecaster, targets.take(fresh), batch.values[fresh], late[fresh])
         notices += advice
     if write.replace_origins:
         change, advice = clear_origins(session, competition, write, change, targets.take(rows))
@@ -60,9 +66,10 @@ def submit(session: Session, write: Write, forecaster: str, batch: Batch) -> Rec
 
 
 def _store(
-    session: Session, competition: Competition, forecaster: str, targets: Targets, values: Floats, late: Mask
+    session: Session, sight: Sight, forecaster: str, targets: Targets, values: Floats, late: Mask
 ) -> tuple[Change, list[Notice]]:
     """Store and score valid rows. Returns what the revision is to record, and warnings."""
+    competition = sight.competition
     stream_ids, labels = _streams(session, competition, forecaster, targets)
     # In the order of the table's key, which is the quickest to insert and the one that the digest uses.
     order = pair_order(stream_ids, targets.times)
@@ -84,7 +91,8 @@ def _store(
         pending=int(np.count_nonzero(pending)),
         late=int(np.count_nonzero(late)),
     )
-    notices = [*aligned.advice(), *unmatched_forecasts(session, competition, targets.take(pending))]
+    seen = replace(aligned, outcome=np.full(len(times), np.nan)) if sight.is_sealed else aligned
+    notices = [*seen.advice(), *unmatched_forecasts(session, competition, targets.take(pending))]
     if counts.late:
         notices.append(Notice("late", f"{counts.late} forecast(s) came after their target closed, and are flagged."))
     content = ledger.forecast_content(labels, stream_ids, times, late, np.zeros_like(times), *ragged.flattened(values))

@@ -9,6 +9,7 @@ from tailrank.competitions.model.settlement import outcomes_at
 from tailrank.competitions.model.targets import Targets
 from tailrank.competitions.writing import ledger
 from tailrank.competitions.writing.clearing import cleared_by
+from tailrank.competitions.writing.contest_rules import check_unrevealed
 from tailrank.competitions.writing.lateness import closed_targets
 from tailrank.competitions.writing.ledger import Change
 from tailrank.competitions.writing.own_rows import OwnStreams
@@ -33,7 +34,7 @@ def withdraw(session: Session, write: Write, revision: int) -> Receipt:
         raise Conflict("already_withdrawn", f"Revision {submission.withdrawn_by} withdrew this submission.")
     history = own.read(session, submission.span, None, "revision", "ended", "restores", "late")
     touched, restored = _aftermath(session, competition, own, history, submission)
-    notices = _check_open(session, competition, write, own.targets(touched))
+    notices = check_unrevealed(competition, write) + _check_open(session, competition, write, own.targets(touched))
 
     removed = history.take((history["ended"] == 0) & (history.submissions() == revision))
     removed.end(session, competition.revision + 1)

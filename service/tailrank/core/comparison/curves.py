@@ -89,6 +89,8 @@ def _sums(scores: Elementary, thresholds: Floats, limit: Limit | None, group: In
     width = len(thresholds) + 1
 
     def by_cell(cells: Ints, values: Floats | None = None) -> Floats:
+        if scores.mass is not None:
+            values = scores.mass if values is None else scores.mass * values
         return np.bincount(cells, values, groups * width).astype(float).reshape(groups, width)
 
     def up_to(cells: Ints, values: Floats | None = None) -> Floats:
@@ -107,11 +109,15 @@ def _sums(scores: Elementary, thresholds: Floats, limit: Limit | None, group: In
         centre = np.partition(scores.y, len(scores.y) // 2)[len(scores.y) // 2]
         over, under = scores.weights[0] * over, scores.weights[1] * under
         at_centre = np.where(x > y, scores.weights[0], -scores.weights[1]) * (centre - scores.y)
+        at_centre *= 1.0 if scores.mass is None else scores.mass
         values = _interval_sums(np.minimum(x, y), last, at_centre, groups, width)[:, :-1]
         values = np.maximum(values + (over - under) * (thresholds - centre), 0.0)
         noise = (over + under) * np.abs(thresholds - centre)
     else:
         values, noise = scores.weights[0] * over + scores.weights[1] * under, 0.0 * over
+    if scores.mass is not None:
+        # Counts are exact, but sums of weights are not.
+        noise = noise + passed * (np.abs(thresholds - centre) if scores.times_distance else 1.0)
     if scores.below is not None:
         values += np.cumsum(by_cell(x, scores.below)[:, :0:-1], axis=1)[:, ::-1]
     if scores.above is not None:

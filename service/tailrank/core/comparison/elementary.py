@@ -30,6 +30,8 @@ class Elementary:
     above: Floats | None = None
     # Whether v = x counts as below x, and likewise for y.
     inclusive: bool = False
+    # Each target's weight in the curve, if they differ. Their mean is 1.
+    mass: Floats | None = None
 
     def breaks(self) -> Floats:
         """The thresholds at which the mean curve can bend or jump. Between two of them it is linear."""

@@ -1,7 +1,7 @@
 """Murphy diagrams: mean elementary scores against the threshold, for each component."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -35,7 +35,9 @@ class MurphyComponent:
     beyond_range: list[str] = field(default_factory=list)
 
 
-def scorers_of(definition: Definition, forecasts: Mapping[str, Floats], outcome: Floats) -> dict[str, Scorer]:
+def scorers_of(
+    definition: Definition, forecasts: Mapping[str, Floats], outcome: Floats, weights: Floats | None = None
+) -> dict[str, Scorer]:
     """Each forecaster's elementary scores, from checked forecasts for the same one or more targets.
 
     `outcome` is as the convention writes it.
@@ -44,7 +46,7 @@ def scorers_of(definition: Definition, forecasts: Mapping[str, Floats], outcome:
     require_elementary_scores(functional)
 
     def scorer(forecast: Floats) -> Scorer:
-        return lambda index: elementary(functional, functional.components[index], forecast, y)
+        return lambda index: replace(elementary(functional, functional.components[index], forecast, y), mass=weights)
 
     return {name: scorer(forecast) for name, forecast in forecasts.items()}
 

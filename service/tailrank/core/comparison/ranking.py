@@ -51,7 +51,7 @@ class LeaderboardEntry:
     `score` is the mean over `n` targets; with `epsilon`, the worst-case mean, `degenerate` if the largest score.
     `n_missing` counts the eligible targets that it has no forecast for. The 90% model confidence set holds those
     who can't be told from the best; `reason` says why membership and `rank_interval` are null.
-    `parts` add up to `mean_score`.
+    `parts` add up to `mean_score`. With `part=private`, `public_rank` is its rank on the public targets.
     """
 
     rank: int
@@ -69,6 +69,8 @@ class LeaderboardEntry:
     n_missing: int
     parts: dict[str, float]
     reason: str | None
+    public_rank: int | None = None
+    public_rank_interval: RankInterval | None = None
 
 
 @dataclass(frozen=True)
@@ -195,7 +197,7 @@ def _add_robust_gaps(
             continue
         own, best = board.on_common_targets([contenders.entrants[each.forecaster] for each in (place, leader)])
         found.gaps[place.forecaster] = (
-            Gap(estimate=summary(own.scores, epsilon)[0] - summary(best.scores, epsilon)[0], reason=ROBUST)
+            Gap(estimate=summary(own, epsilon)[0] - summary(best, epsilon)[0], reason=ROBUST)
             if len(own)
             else Gap(reason=NO_OVERLAP)
         )

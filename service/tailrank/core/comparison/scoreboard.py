@@ -1,7 +1,7 @@
 """Forecasters' scores on a shared list of targets, with gaps."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, Literal, TypeAlias
 
@@ -19,17 +19,35 @@ Unit = Literal["time", "series"]
 
 @dataclass(frozen=True)
 class Scored:
-    """An entrant: one forecaster's finite scores. `targets` are rising positions in the list of targets."""
+    """An entrant: one forecaster's finite scores. `targets` are rising positions in the list of targets.
+
+    With `weights`, whose mean is 1, each score has been multiplied by its own. So every plain mean is the weighted one.
+    """
 
     targets: Ints
     scores: Floats
+    weights: Floats | None = None
+
+    @classmethod
+    def weighted(cls, targets: Ints, scores: Floats, weights: Floats | None) -> "Scored":
+        if weights is None or not len(targets):
+            return cls(targets, scores)
+        weights = weights / weights.mean()
+        return cls(targets, scores * weights, weights)
 
     def __len__(self) -> int:
         return len(self.targets)
 
+    @property
+    def unweighted(self) -> Floats:
+        return self.scores if self.weights is None else self.scores / self.weights
+
     def within(self, chosen: Mask) -> "Scored":
-        kept = chosen[self.targets]
-        return self if kept.all() else Scored(self.targets[kept], self.scores[kept])
+        if (kept := chosen[self.targets]).all():
+            return self
+        return Scored.weighted(
+            self.targets[kept], self.unweighted[kept], None if self.weights is None else self.weights[kept]
+        )
 
 
 @dataclass(frozen=True)
@@ -98,6 +116,7 @@ class Scoreboard:
     tail_probability: float = 0.5
     central_level: float = 0.5
     series: Ints | None = None
+    weights: Floats | None = None
 
     @property
     def unit(self) -> Unit:
@@ -128,6 +147,10 @@ class Scoreboard:
         places = np.cumsum(np.bincount(series) > 0)
         return SeriesGroups(places[series] - 1, int(places[-1]), self._longest_horizon(targets))
 
+    def scored(self, targets: Ints, scores: Floats) -> Scored:
+        """An entrant with these scores, under the board's weights."""
+        return Scored.weighted(targets, scores, None if self.weights is None else self.weights[targets])
+
     def covered_by_any(self, entrants: Iterable[Scored]) -> Mask:
         covered = np.zeros(len(self.times), dtype=bool)
         for entrant in entrants:
@@ -142,15 +165,15 @@ class Scoreboard:
         for entrant in entrants[1:]:
             common = common.within(self.covered_by_any([entrant]))
         chosen = self.covered_by_any([common])
-        return [Scored(common.targets, entrant.scores[chosen[entrant.targets]]) for entrant in entrants]
+        return [replace(entrant.within(chosen), targets=common.targets) for entrant in entrants]
 
     def filled_from(self, entrant: Scored, baseline: Scored) -> Scored:
         """The entrant with the baseline's scores in its gaps."""
         scores = np.full(len(self.times), np.nan)
-        scores[baseline.targets] = baseline.scores
-        scores[entrant.targets] = entrant.scores
+        scores[baseline.targets] = baseline.unweighted
+        scores[entrant.targets] = entrant.unweighted
         targets = np.flatnonzero(~np.isnan(scores))
-        return Scored(targets, scores[targets])
+        return self.scored(targets, scores[targets])
 
     def charge_pairs(self, pairs: int, passes: float) -> None:
         """Account for finding the overlap of so many pairs, and going over each so many times."""

@@ -59,7 +59,7 @@ class Tournament:
 
 
 def scores_on_overlaps(
-    board: Scoreboard, entrants: list[Scored], own: Floats, summary: Callable[[Floats], float] | None
+    board: Scoreboard, entrants: list[Scored], own: Floats, summary: Callable[[Scored], float] | None
 ) -> Floats:
     """The table whose row i, column j is i's score on the targets shared with j, or NaN.
 
@@ -86,7 +86,7 @@ def scores_on_overlaps(
         if summary is None:
             column[cut] = np.add.reduceat(scores * shared, starts)[cut] / counts[cut]
         else:
-            column[cut] = [summary(entrants[row].within(covered).scores) for row in cut]
+            column[cut] = [summary(entrants[row].within(covered)) for row in cut]
         against[:, columns] = column[:, None]
         work.progress(done, len(alike))
     return against

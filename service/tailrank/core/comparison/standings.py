@@ -10,7 +10,7 @@ import numpy as np
 from tailrank.core import work
 from tailrank.core.arrays import Floats
 from tailrank.core.comparison.missing import Contenders
-from tailrank.core.comparison.scoreboard import ROUNDING, Scoreboard
+from tailrank.core.comparison.scoreboard import ROUNDING, Scoreboard, Scored
 from tailrank.core.comparison.skill import LARGEST_LOG, Tournament, scores_on_overlaps
 from tailrank.core.errors import Notice, shown
 from tailrank.core.worst_case import worst_case
@@ -39,11 +39,11 @@ class Standings:
     warnings: list[Notice]
 
 
-def summary(scores: Floats, epsilon: float) -> tuple[float, bool]:
+def summary(entrant: Scored, epsilon: float) -> tuple[float, bool]:
     """The mean, or the worst-case mean, and whether that is just the largest score."""
     if epsilon == 0:
-        return float(scores.mean()), False
-    worst = worst_case(scores, epsilon)
+        return float(entrant.scores.mean()), False
+    worst = worst_case(entrant.unweighted, epsilon, None if entrant.weights is None else entrant.weights / len(entrant))
     return worst.value, worst.degenerate
 
 
@@ -54,10 +54,10 @@ def standings(board: Scoreboard, field: Contenders, *, non_negative: bool, epsil
         return Standings([], "ratio" if non_negative else "difference", [])
     passes = _WORST_CASE_PASSES if epsilon else 0
     work.charge(passes * sum(map(len, field.entrants.values())), f"{len(names):,} forecasters")
-    scores, degenerate = zip(*(summary(entrant.scores, epsilon) for entrant in field.entrants.values()), strict=True)
+    scores, degenerate = zip(*(summary(entrant, epsilon) for entrant in field.entrants.values()), strict=True)
     means = np.array(scores)
     if field.missing == "pairwise":
-        worst = (lambda some: summary(some, epsilon)[0]) if epsilon else None
+        worst = (lambda some: summary(some, epsilon)[0]) if epsilon or board.weights is not None else None
         against = scores_on_overlaps(board, list(field.entrants.values()), means, worst)
         tournament = Tournament.of(against, non_negative)
         keys = tournament.keys()

@@ -59,3 +59,9 @@ def test_what_is_said(name, text):
 def test_series_and_horizons(name, lanes):
     results = compare(CASES / name)["comparisons"][0]["diagnostics"]["model"]["results"]
     assert [(own["series"], own["horizon"], own["n"]) for own in results] == [(*lane, 2) for lane in lanes]
+
+
+def test_an_older_hubs_file_beside_its_truth():
+    answer = compare(CASES / "old-hub.csv", "location,date,observation\n01,2024-03-16,11")
+    assert list(map(scores, answer["comparisons"])) == [{"model": pytest.approx((0.3 + 0.5 + 0.3) / 3)}]
+    assert answer["comparisons"][0]["diagnostics"]["model"]["results"][0]["horizon"] == 2

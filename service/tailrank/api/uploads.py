@@ -99,7 +99,9 @@ def _own_json(
 
 def _is_file(body: RequestBody) -> bool:
     if body.media_type in _UNLABELLED:
-        return body.content[:1000].lstrip(_BEFORE_JSON)[:1] not in b"{["
+        # No request is a list, but a JSON file may be one.
+        requests = b"{" if body.media_type in FILE_TYPES else b"{["
+        return body.content[:1000].lstrip(_BEFORE_JSON)[:1] not in requests
     if body.media_type.endswith("json"):
         return False
     if body.media_type not in FILE_TYPES + _OTHER_FILE_TYPES:

@@ -184,6 +184,17 @@ def test_an_arrow_file_that_unpacks_past_the_limit(series):
     assert refusal(body, times="index", limits=Limits(max_body_bytes=MIB)).code == "body_too_large"
 
 
+def test_a_hub_of_the_older_kind():
+    functional = Definition.parse({"type": "quantiles", "levels": [0.1, 0.5, 0.9]}).functional
+    body = case("old-hub.csv")
+    table = read(body, "forecasts", functional)
+    assert (table["horizon"], table["forecast"], "1 row(s)" in table.said) == ([2], [[8, 10, 14]], True)
+    more = body + body.partition(b"\n")[2].replace(b"2 wk ahead inc death", b"1 wk ahead inc case")
+    assert refusal(more, "forecasts", functional).code == "ambiguous_target"
+    assert read(more, "forecasts", functional, target="inc case")["horizon"] == [1]
+    assert read(more, "forecasts", functional, target="2 wk ahead inc death")["forecast"] == [[8, 10, 14]]
+
+
 def test_folders_are_columns_that_the_file_lacks():
     body, hub = as_parquet({"date": DAYS[:1], "observation": [500]}), {"format": "hubverse", "target": "hosp"}
     table = read(body, **hub, partition=["run=3", "target=hosp", "location=01", "date=2020-01-01"])

@@ -23,7 +23,6 @@ from tailrank.ingest.files.sample_cells import empty_matrix, read_samples
 from tailrank.settings import Limits
 
 _GLANCE = 5000
-_UNSCORED = ("pmf", "cdf")
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,11 +100,7 @@ def measures_of(table: Table, options: FileOptions, limits: Limits) -> Iterator[
         own_groups = unlevelled if is_banded and column.role in ("value", "mean") else groups
         is_value = column.role in (*FORECAST_ROLES, "value") or (column.role is None and not _has_forecasts(columns))
         if is_value or (column.role in OUTCOME_ROLES and _differs_by_model(column, groups)):
-            parts = (
-                _part(column, rows, said, limits)
-                for rows, said in own_groups
-                if said.get("output_type") not in _UNSCORED
-            )
+            parts = (_part(column, rows, said, limits) for rows, said in own_groups)
             yield from (part for part in parts if part.filled.any() or part.refusal or part.unreadable)
         else:
             yield column
@@ -245,7 +240,7 @@ def _heading(own: Heading, said: dict[str, str]) -> Heading:
         own, model = (replace(own, level=both.level), both.name) if both.level and not both.doubtful else (own, model)
     role, level = own.role, own.level
     if kind:
-        parsed = take_apart({"point": "mean"}.get(kind, kind))
+        parsed = take_apart(kind)
         role = "samples" if kind == "sample" else "quantile" if kind == "quantile" else parsed.role
         role, level = role if role in FORECAST_ROLES else "bystander", parsed.level
     elif role in ("value", None) or (role == "mean" and "level" in said):

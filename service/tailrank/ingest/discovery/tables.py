@@ -21,9 +21,10 @@ from tailrank.ingest.files.cells import Arrow, Cells, encoded, first, mask, matc
 from tailrank.ingest.files.headers import UNNAMED
 from tailrank.ingest.files.headings import key, take_apart
 from tailrank.ingest.files.numerals import is_missing, share_of_numbers
+from tailrank.ingest.files.old_hubs import in_todays_layout
 from tailrank.ingest.files.reading import raw_table
-from tailrank.ingest.files.row_filters import choose
-from tailrank.ingest.raw import Coded
+from tailrank.ingest.files.row_filters import choose, count_skipped
+from tailrank.ingest.raw import Coded, nothing_left
 from tailrank.ingest.reader import TableReader
 from tailrank.ingest.targets import read_targets
 from tailrank.ingest.times import TimeType
@@ -65,7 +66,7 @@ class Table:
 
 
 def read_table(source: Loaded, options: DiscoveryOptions, limits: Limits) -> Table:
-    columns = _Columns(source.cells, dict(source.headers), options)
+    columns = _Columns(*_as_a_hubs(source, options), options)
     cells = _without_footer(columns.cells)
     if options.target is not None:
         if "target" not in cells.columns:
@@ -74,6 +75,21 @@ def read_table(source: Loaded, options: DiscoveryOptions, limits: Limits) -> Tab
     columns.cells = cells
     columns.tell_rows_apart()
     return _with_keys(source, columns, options, limits)
+
+
+def _as_a_hubs(source: Loaded, options: DiscoveryOptions) -> tuple[Cells, dict[str, str]]:
+    """The cells and their headers; of a hub's file, in today's layout and without what can't be scored."""
+    cells, headers = source.cells, dict(source.headers)
+    if cells.columns.keys() >= {"type", "level", "target"}:
+        cells = in_todays_layout(cells, options.target)
+        headers = {name: headers.get(name, name) for name in cells.columns if name != FILE}
+    if "output_type" in cells.columns:
+        unscored = matches(cells.text("output_type"), r"(?i)\s*(?:pmf|cdf|point)\s*")
+        count_skipped(cells, {"of the output types pmf, cdf and point": unscored.sum()})
+        if unscored.all():
+            raise nothing_left(cells.notices, "a forecast that can be scored")
+        cells = cells.where(~unscored)
+    return cells, headers
 
 
 class _Columns:

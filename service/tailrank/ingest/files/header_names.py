@@ -22,6 +22,7 @@ USUAL_NAMES = {
     "value": "predicted prediction forecast | yhat y_hat y_pred",
     "sample_id": "",
     "output_type": "",
+    "type": "",
     "target": "target_variable target_type",
     "as_of": "",
 }

@@ -25,7 +25,7 @@ from tailrank.ingest.files.options import FileOptions
 from tailrank.ingest.files.units import Unit
 from tailrank.ingest.layout import Layout
 
-LONG_COLUMNS = ("level", "value", "sample_id", "output_type")
+LONG_COLUMNS = ("level", "value", "sample_id", "output_type", "type")
 JOINERS = {"series": "/", "time": " "}
 UNNAMED = re.compile(r"|unnamed:_\d+(_level_\d)?|index_level_\d+|index|\.\.\.1")
 

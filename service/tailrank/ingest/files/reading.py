@@ -15,6 +15,7 @@ from tailrank.ingest.files.delimited import read_delimited
 from tailrank.ingest.files.headers import Vocabulary
 from tailrank.ingest.files.json_files import JSON, read_json
 from tailrank.ingest.files.long import read_long
+from tailrank.ingest.files.old_hubs import in_todays_layout
 from tailrank.ingest.files.options import FileOptions
 from tailrank.ingest.files.parquet import PARQUET, read_parquet
 from tailrank.ingest.files.row_filters import choose, choose_target, observed
@@ -41,6 +42,7 @@ def read_file(
     if isinstance(cells, RawTable):
         return read_json_table(cells, layout, options, limits)
     options = options.model_copy(update={"timezone": options.timezone or layout.timezone})
+    cells = in_todays_layout(cells, _hub_target(layout, options)) if "value" in cells.columns else cells
     _check_columns(cells, layout, options)
     is_hub = bool(options.format or options.target or "output_type" in cells.columns)
     cells, targets = choose_target(cells, _hub_target(layout, options), is_hub=is_hub or "value" in cells.columns)

@@ -1,6 +1,7 @@
 import gzip
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from tests.support.api import ok, refused
@@ -28,12 +29,13 @@ def test_a_refusal_names_the_flag(tailrank):
     assert [(row["model"], row["exceptions"]) for row in rows] == [("B", "0"), ("A", "1")]
 
 
-def test_the_command_the_route_and_the_client_agree(tailrank, stateless):
+def test_the_command_the_route_and_the_client_agree(tailrank, stateless, client):
     answer = tailrank("compare", *SPLIT, "--json").json()
     assert ranking(answer["comparisons"][0]["leaderboard"]) == [("B", 13.75), ("A", 132.75)]
     assert answer["comparisons"][0]["columns"] == {"A": {"var": "A VaR 99%"}, "B": {"var": "B VaR 99%"}}
     form = [("file", (path.name, gzip.compress(path.read_bytes()))) for path in SPLIT]
-    assert ok(stateless.post("/v1/compare", files=form)) == answer
+    assert ok(stateless.post("/v1/compare", files=form)) == client.compare(*SPLIT) == answer
+    assert client.compare(*map(pd.read_csv, SPLIT))["comparisons"] == answer["comparisons"]
     whole = ok(stateless.post("/v1/compare", content=(CASES / "wide.csv").read_bytes()))
     assert whole["comparisons"] == [answer["comparisons"][0] | {"outcome": "P&L"}]
 

@@ -13,6 +13,7 @@ from typing import IO, Any, Literal, TypeAlias, Unpack, cast
 from tailrank.client.conversion import plain, table_of
 from tailrank.client.errors import ApiError
 from tailrank.client.fetching import Answers, segment
+from tailrank.client.files import file_content
 from tailrank.client.shapes import Change, Json, Leaderboard, Receipt, Rows, Selection, Time, Upload
 from tailrank.client.transport import Request, log
 from tailrank.ingest.partitions import partition_of
@@ -178,7 +179,7 @@ class Competition:
         if isinstance(data, str | os.PathLike):
             options = {"partition": partition_of(data) or None, **options}
         request = self._write("POST", route, options)
-        if (content := _file_content(data)) is not None:
+        if (content := file_content(data)) is not None:
             # Under this type the service goes by the bytes, and takes xlsx, Parquet and a bare JSON table too.
             return cast(Receipt, self._answers.one(request.with_body(content, "text/csv")))
         table = table_of(data)
@@ -206,16 +207,3 @@ class Competition:
 
 def _opened(to: Destination) -> AbstractContextManager[IO[bytes]]:
     return Path(to).open("wb") if isinstance(to, str | os.PathLike) else nullcontext(to)
-
-
-def _file_content(data: Any) -> bytes | None:
-    """The bytes of a path, an open file or a buffer; None for a table. Read once, so all attempts send the same."""
-    if isinstance(data, str | os.PathLike):
-        return Path(data).read_bytes()
-    if isinstance(data, bytes | bytearray):
-        return bytes(data)
-    # A data frame has its columns as attributes, so ask its type.
-    if hasattr(type(data), "__enter__") and hasattr(data, "read"):
-        content = data.read()
-        return content.encode() if isinstance(content, str) else bytes(content)
-    return None

@@ -9,6 +9,7 @@ from typing import Any, Literal, Self, cast
 from tailrank.client.competition import Competition
 from tailrank.client.conversion import Table, plain, table_of
 from tailrank.client.fetching import Answers, segment
+from tailrank.client.files import form_of
 from tailrank.client.shapes import Json, Spec
 from tailrank.client.transport import Progress, Request, Transport
 
@@ -88,6 +89,10 @@ class Client:
 
     def backtest(self, data: Any, functional: Spec, **fields: Any) -> Json:
         return self._analyse("backtest", functional, fields, "data", table_of(data))
+
+    def compare(self, *data: Any, **query: Any) -> Json:
+        """Rank and backtest the models in some files or tables. `tailrank.compare` does so without a server."""
+        return cast(Json, self._answers.one(Request("POST", "/v1/compare", query).with_body(*form_of(data))))
 
     def consistency(self, functional: Spec, **fields: Any) -> Json:
         return self._analyse("consistency", functional, fields)

@@ -66,3 +66,26 @@ def test_disqualified_and_overlap_are_set_and_unset_by_flags(tailrank, client):
     ):
         amended = tailrank("amend", name, "--json", *flags).json()
         assert (amended["disqualified"], amended["overlap"]) == expected
+
+
+def test_targets_and_contests_are_flags_and_an_archived_competition_can_go(tailrank, client):
+    name = new_id()
+    targets = ["--minimum", "-5", "--maximum", "a:b:9", "--excluded-targets", "a@b@7", "--outcome-per-horizon"]
+    contest = ["--holdout-from", "5", "--reveal-at", "2990-01-01T00:00:00Z", "--weights", "a:2"]
+    created = tailrank(
+        "create", name, "--functional", "mean", "--time-type", "index", "--json", *targets, *contest
+    ).json()
+    expected = {
+        "minimum": -5,
+        "maximum": {"a:b": 9},
+        "excluded_targets": [{"series": "a@b", "time": 7}],
+        "outcome_per_horizon": True,
+        "weights": {"a": 2},
+    }
+    assert expected.items() <= created.items()
+    assert created["holdout"]["from"] == 5
+
+    assert tailrank("amend", name, "--minimum", "", "--archived", "--json").json()["minimum"] is None
+    assert name in [row["id"] for row in tailrank("competitions", "--archived", "--csv").csv()]
+    tailrank("delete", name)
+    assert name not in [item["id"] for item in client.competitions(archived=True)["items"]]

@@ -2,7 +2,9 @@ import json
 from dataclasses import fields
 
 import pytest
+import typer
 
+from tailrank.cli import app
 from tailrank.cli.flags import FileFlags
 from tailrank.ingest.files import FileOptions
 from tests.support.api import VAR_ES
@@ -29,7 +31,10 @@ def hub(client, file):
 
 
 def test_every_file_option_is_a_flag():
-    assert {"forecaster", *(field.name for field in fields(FileFlags))} == FileOptions.model_fields.keys()
+    commands = typer.main.get_command(app).commands
+    own = {parameter.name for name in ("submit", "outcomes") for parameter in commands[name].params}
+    shared = {field.name for field in fields(FileFlags)}
+    assert shared | (own & {"forecaster", "shift", "release"}) == FileOptions.model_fields.keys()
 
 
 def test_a_days_work_and_taking_it_back(tailrank, client, file):

@@ -159,7 +159,7 @@ def test_signing_in_leads_only_to_a_page_of_ours(stateless):
 
 def test_no_page_shows_a_rivals_forecast_before_its_deadline(api):
     contest, _ = constant_vars(api, {"alice": -1.5, "bob": -1.7}, count=30, mode="live", public=True)
-    ok(contest.submit("alice", {"time": ["2999-01-01"], "var": [-7.654321]}))
+    ok(contest.submit("alice", {"time": ["2999-01-01"], "var": [-3.654321]}))
     roles = [("organiser", None), ("forecaster", "alice"), ("forecaster", "bob"), ("reader", None)]
     browsers = [signed_in(contest, new_key(contest, role, forecaster=name)["key"]) for role, name in roles]
 
@@ -172,7 +172,7 @@ def test_no_page_shows_a_rivals_forecast_before_its_deadline(api):
         shown = str([(page.text, page.charts) for page in pages])
         # The thresholds of a Murphy diagram would give the forecast away too.
         lowest = min(pages[0].charts["Murphy diagram of var"]["alice"]["x"])
-        return "-7.654321" in shown, "2999-01-01" in shown, lowest < -2
+        return "-3.654321" in shown, "2999-01-01" in shown, lowest < -2
 
     # Those who may see it come first, so that their results are remembered when the others ask.
     assert list(map(sees, [*browsers, contest.with_key(None)])) == [(True,) * 3] * 2 + [(False,) * 3] * 3

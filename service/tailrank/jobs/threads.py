@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime, timedelta
 
@@ -56,6 +56,13 @@ def attending(board: JobBoard, run: Callable[[JobBoard, str, Callable[[], bool]]
             board.arrival.wait(_SECONDS_BETWEEN_LOOKS)
 
     steps = [tend, *([run_next] * board.settings.job_threads if board.database.is_sqlite else [])]
+    with repeating(steps, closing, board.arrival):
+        yield
+
+
+@contextmanager
+def repeating(steps: Iterable[Callable[[], None]], closing: threading.Event, wake: threading.Event) -> Iterator[None]:
+    """Repeat each step in a thread of its own, whatever it raises. Leaving sets both events."""
     threads = [threading.Thread(target=_repeat, args=(step, closing), daemon=True) for step in steps]
     for thread in threads:
         thread.start()
@@ -63,7 +70,7 @@ def attending(board: JobBoard, run: Callable[[JobBoard, str, Callable[[], bool]]
         yield
     finally:
         closing.set()
-        board.arrival.set()
+        wake.set()
         for thread in threads:
             thread.join(_SECONDS_TO_HAND_BACK)
 
@@ -81,5 +88,5 @@ def _repeat(step: Callable[[], None], closing: threading.Event) -> None:
         except Exception as error:
             # The store has logged an outage already.
             if not isinstance(error, Unavailable):
-                logger.exception("Looking after the jobs failed")
+                logger.exception("A background step failed")
             closing.wait(_SECONDS_BETWEEN_LOOKS)

@@ -174,6 +174,8 @@ def test_thousands_are_told_by_a_trailing_zero_beside_a_bare_integer():
     body = 'P&L,VaR 99%\n400,"1,000"\n"-1,500","1,000"'
     assert scores(compare(body)["comparisons"][0]) == {"model": var_score([1000, 1000], outcome=[400, -1500])}
     assert refusal(body.replace("1,500", "1,501")).code == "ambiguous_number"
+    many = compare("P&L,VaR 99%" + '\n"-1,501","1,002"' * 20)
+    assert scores(many["comparisons"][0]) == {"model": var_score([1002], outcome=[-1501])}
 
 
 def test_a_column_that_tells_desks_apart():

@@ -96,6 +96,16 @@ def test_a_gap_after_the_warm_up_is_an_error():
     assert places(refusal(body, "forecasts", VAR)) == [(4, "var", "missing_value"), (5, "var", "missing_value")]
 
 
+def test_a_blank_first_outcome_is_an_error_unless_forecasts_stand_beside_it():
+    body = "date,pnl,var\n2024-03-11,,1\n2024-03-12,2,1\n2024-03-13,,1"
+    assert [fault.line for fault in refusal(body).errors] == [2, 4]
+    assert read(body, "data", VAR)["outcome"] == [2]
+
+
+def test_row_names_with_spaces_after_each_line():
+    assert read(case("write-table.txt").replace(b"\n", b" \n"))["outcome"] == PNL
+
+
 def test_a_dash_beside_zeros_is_no_zero():
     assert places(refusal("date,pnl\n2024-03-11,-\n2024-03-12,0")) == [(2, "outcome", "invalid_type")]
 

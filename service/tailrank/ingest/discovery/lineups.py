@@ -199,7 +199,7 @@ def _shared(one: Ints, other: Ints) -> Ints:
 
 def _leading_zeros(values: Floats, series: Ints) -> Mask | None:
     """The rows before a series' first VaR other than 0, where a sheet has no window yet; None if there are none."""
-    zero = ~values.any(axis=1)
+    zero = np.asarray(~values.any(axis=1))
     if not zero.any():
         return None
     early = outside(series, np.arange(len(series)), zero, last_too=False)

@@ -19,7 +19,7 @@ from tailrank.ingest.files.rows import outside
 from tailrank.ingest.reader import DEFAULT_SERIES
 
 _GLANCE = 5000
-_NOTHING_YET = r"#.*|\W*|(?i:n\.?a\.?|false)"
+_NOTHING_YET = r"#.*|[^\pL\d]*|(?i:n\.?a\.?|false)"
 _APART = "If a column tells them apart, name it with column=series:HEADER or column=forecaster:HEADER."
 
 

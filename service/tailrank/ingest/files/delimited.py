@@ -59,7 +59,10 @@ def read_delimited(text: bytes, vocabulary: Vocabulary, options: FileOptions, li
 
 def _has_row_names(header: Header, first_row: list[str], quoted: bool, vocabulary: Vocabulary) -> bool:
     """Whether the rows start with a name that has no header, as R's write.table leaves them."""
-    if len(first_row) != len(header.names) + 1 or not first_row[-1].strip():
+    named, filled = (
+        max((place for place, own in enumerate(row) if own.strip()), default=0) for row in (header.names, first_row)
+    )
+    if len(first_row) != len(header.names) + 1 or filled != named + 1:
         return False
     if first_row[0].isdecimal():
         return quoted

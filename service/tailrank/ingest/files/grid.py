@@ -131,7 +131,7 @@ def _trimmings(columns: list[Arrow], cells: Cells, rows: Ints, vocabulary: Vocab
     top = int(rows[0])
     values = {name: own[top].as_py().strip() for name, own in cells.columns.items() if vocabulary.holds_numbers(name)}
     if undated(top) and any(values.values()) and all(map(is_unit, filter(None, values.values()))):
-        cells.units.update({name: unit for name, text in values.items() if (unit := Unit.of(text.strip("()[]")))})
+        cells.units.update({name: cells.units.get(name) or Unit.of(own.strip("()[]")) for name, own in values.items()})
         yield top, "a row of units"
     for row in rows[:0:-1][:_FOOTER_ROWS].tolist():
         texts = [column[row].as_py().strip() for column in columns]

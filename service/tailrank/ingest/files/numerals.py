@@ -21,6 +21,7 @@ _EXPONENT = r"[eE][-+]?\d+"
 PLAIN = rf"[-+]?(?:\d+\.?\d*|\.\d+)(?:{_EXPONENT})?"
 _CURRENCY = rf"(?:(?:US|[ACRS]|HK|NZ)?\$|[€£¥₹]|{'|'.join(CURRENCIES.split())}|kr\.?|zł|Kč|Fr\.)"
 _GLANCE = 200
+_MANY = 20
 
 
 def _spelling(mark: str, group: str) -> str:
@@ -118,7 +119,7 @@ class _Numerals:
 class NumberReader:
     """Reads a file's number columns. One that doesn't show its decimal mark takes that of the others.
 
-    Where nothing is stored, a reader may `infer` it from the trailing zeros too.
+    Where nothing is stored, a reader may `infer` it from weaker signs, with a warning.
     """
 
     def __init__(self, cells: Cells, names: Iterable[str], decimal: Mark | None, *, infer: bool = False) -> None:
@@ -177,20 +178,22 @@ class NumberReader:
         if not marks and cells.comma_separated and not _any(column.tidy, ","):
             return "point"
         row = first(column.doubtful)
-        if (
-            self._infer
-            and not marks
-            and len(grouped := {own.grouping for own in self._numerals.values()} - {None}) == 1
-        ):
-            mark: Mark = "point" if grouped == {","} else "comma"
-            if not _any(column.tidy, r"\." if mark == "point" else ","):
-                detail = (
-                    f"The mark in {cells.quote(name, row)} was taken to separate thousands; decimal= says otherwise."
-                )
-                cells.warn("assumed_decimal", detail)
-                return mark
+        if self._infer and not marks and (mark := self._likely_mark(column)):
+            detail = f"The mark in {cells.quote(name, row)} was taken to separate thousands; decimal= says otherwise."
+            cells.warn("assumed_decimal", detail)
+            return mark
         detail = f"The mark in {cells.quote(name, row)} may separate decimals or thousands. {settle}"
         raise cells.refusal("ambiguous_number", detail, name, row, "decimal")
+
+    def _likely_mark(self, column: _Numerals) -> Mark | None:
+        """The decimal mark of a column whose marks separate thousands, as far as the file shows."""
+        groupings = {own.grouping for own in self._numerals.values()} - {None}
+        # Those who write a decimal comma don't separate cells with it, nor always have three decimals.
+        if self._cells.comma_separated and column.doubtful.sum() >= _MANY:
+            groupings.add(",")
+        if len(groupings) != 1 or _any(column.tidy, r"\." if "," in groupings else ","):
+            return None
+        return "point" if "," in groupings else "comma"
 
 
 def share_of_numbers(text: Arrow) -> float:

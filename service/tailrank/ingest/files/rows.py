@@ -38,14 +38,16 @@ def at_level(cells: Cells, layout: Layout) -> Cells:
 
 
 def without_warm_up(values: Values, cells: Cells, layout: Layout) -> Values:
-    """The values less each series' blank rows before its first forecast or outcome. A later gap is an error.
+    """The values less each series' blank rows before its first forecast. A later gap is an error.
 
-    Beside forecasts, the rows after the last outcome go too: theirs is not known yet.
+    Beside forecasts, the rows before the first outcome and after the last go too.
     """
-    forecasts = [] if layout.holds == "outcomes" else list(layout.functional.names)
+    if layout.holds == "outcomes":
+        return values
+    forecasts = list(layout.functional.names)
     outcomes = [name for name in values.numbers if name not in forecasts]
     skipped = np.zeros(values.size, dtype=bool)
-    for names, last_too in ((forecasts, False), (outcomes, layout.holds == "data")):
+    for names, last_too in ((forecasts, False), (outcomes, True)):
         if names and (blank := _blank(values, names)).any():
             skipped |= _at_the_ends(values, blank, last_too)
     if not skipped.any() or skipped.all():

@@ -24,6 +24,8 @@ ALLOWED = {
     ("post", f"{C}/outcomes"): ORGANISERS,
     ("delete", f"{C}/outcomes"): ORGANISERS,
     ("post", f"{C}/submissions"): ORGANISERS | {"forecaster"},
+    ("post", f"{C}/model-outcomes"): ORGANISERS | {"forecaster"},
+    ("post", f"{C}/exceptions/{{exception}}/notes"): ORGANISERS | {"forecaster"},
     ("delete", f"{C}/submissions/{{revision}}"): ORGANISERS | {"forecaster"},
 }
 CLOSED_DAYS = [f"2020-01-{day:02}" for day in range(1, 31)]
@@ -60,7 +62,7 @@ def test_every_route_lets_in_exactly_those_who_may(api, public):
     }
     for method, path in operations(api):
         # Whoever is let in is stopped by the unknown parameter, so that nothing is changed.
-        url = path.format(id=contest.id, revision=1) + "?unknown=1"
+        url = path.format(id=contest.id, revision=1, exception=1) + "?unknown=1"
         for who, client in callers.items():
             status, refusal = client.request(method, url).status_code, expected_refusal(method, path, who, public)
             assert status == refusal if refusal else status in (200, 422), (method, path, who, status)

@@ -24,14 +24,17 @@ class Memory:
         attributed_from = reporting.feeds.first_with(lane, "risk_theoretical")
         if reporting.on is None or attributed_from > reporting.on:
             return DeskStanding()
-        standing, tests = DeskStanding(), []
+        standing, tests, window = DeskStanding(), [], None
         for end in reporting.schedules.quarter_ends(reporting.on, lane.first_time):
             key = (self._digest(end), end, reporting.forecaster, lane.series, lane.horizon, reporting.book.name)
             if not reporting.view.sight.is_limited and (known := _settled.get(key)) is not None:
                 standing = known
                 break
-            (window,) = reporting.at(end).windows([lane], padded=False)
-            tests.append((key, rules.tested(window.days)))
+            # Most desks are settled by one quarter. For the others, all the rest is read at once.
+            if window is None or len(tests) == 1:
+                (window,) = reporting.at(end).windows([lane], anchor=lane.first_time if tests else None, padded=False)
+            days = window.days.first(int(window.feed.times.searchsorted(end, "right")))
+            tests.append((key, rules.tested(days)))
             if end < attributed_from or not depends_on_earlier(reporting.book, tests[-1][1]):
                 break
         if len(_settled) > _MOST_KEPT:

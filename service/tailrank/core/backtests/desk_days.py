@@ -1,9 +1,9 @@
 """The days of one series' regulatory backtest, and which of them are exceptions."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -55,6 +55,13 @@ class DeskDays:
 
     def __len__(self) -> int:
         return len(self.actual)
+
+    def first(self, count: int) -> "DeskDays":
+        """The first so many days."""
+        names = ("forecast", "actual", "hypothetical", "theoretical")
+        figures: dict[str, Any] = {name: getattr(self, name)[:count] for name in names}
+        relief = {level: {row: own[row] for row in own if row < count} for level, own in self.relief.items()}
+        return replace(self, **figures, pit=None if self.pit is None else self.pit[:count], relief=relief)
 
     @cached_property
     def gaps(self) -> Mask:

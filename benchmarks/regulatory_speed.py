@@ -35,6 +35,16 @@ def send_year(bank: Contest, year: int) -> None:
         ok(bank.api.post(f"{bank.path}/{route}", content=file.getvalue().to_pybytes()))
 
 
+def read(bank: Contest, **query: Any) -> Any:
+    return bank.get("basel", **query)
+
+
+def write_and_read(bank: Contest, **query: Any) -> Any:
+    """After a write, the window is read from the database again."""
+    ok(bank.outcomes([{"series": NAMES[0], "time": "2024-12-31", "outcome": 0}]))
+    return read(bank, **query)
+
+
 def same_counts(*answers: Any) -> None:
     long, short = ([each["levels"][0]["exceptions"] for each in ok(answer)["results"]] for answer in answers)
     assert long == short
@@ -50,21 +60,22 @@ def rows() -> list[Row]:
         send_year(young, 0)
         for year in reversed(range(YEARS)):
             send_year(old, year)
-        calls = (
-            ("?points=0`, first call", {"points": 0}, 1),
-            ("?points=0`", {"points": 0}, RUNS),
-            ("`", {}, RUNS),
-        )
+        calls = {
+            "first call": (read, 1),
+            "after a day's P&L": (write_and_read, RUNS),
+            "after a day's P&L, `points=0`": (partial(write_and_read, points=0), RUNS),
+            "repeated": (read, RUNS),
+        }
         return [
             compare(
-                f"{DESKS} desks with {YEARS} years: `GET /basel{name}",
+                f"`GET /basel`, {DESKS} desks with {YEARS} years: {name}",
                 "one year",
-                ours=partial(old.get, "basel", **query),
-                theirs=partial(young.get, "basel", **query),
+                ours=partial(call, old),
+                theirs=partial(call, young),
                 check=same_counts,
                 runs=runs,
             )
-            for name, query, runs in calls
+            for name, (call, runs) in calls.items()
         ]
 
 

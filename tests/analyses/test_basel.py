@@ -9,22 +9,17 @@ YEAR = weekdays(250)
 FIRM = {"firm": "firm"}
 
 
-@pytest.fixture
-def service(stateless):
-    return stateless
-
-
-def test_from_cuts_only_the_history(service):
-    bank = Bank.open(service, FIRM)
+def test_from_cuts_only_the_history(stateless):
+    bank = Bank.open(stateless, FIRM)
     bank.feed("firm", YEAR, pnl(250, range(11)))
     light = bank.light(**{"from": "2024-12-01"})
     assert (light["exceptions"], light["zone"], light["history"]["time"][0]) == (11, "red", "2024-12-02")
     assert bank.results()["firm"]["status"] == "fail"
 
 
-def test_a_business_day_without_any_data_is_an_exception_and_a_holiday_is_none(service):
+def test_a_business_day_without_any_data_is_an_exception_and_a_holiday_is_none(stateless):
     roles = {"firm": "firm", "tokyo": {"calendar": {"base": "weekdays", "holidays": ["2024-07-15"]}}}
-    bank, days = Bank.open(service, roles), [day for day in weekdays(251) if day != "2024-07-15"]
+    bank, days = Bank.open(stateless, roles), [day for day in weekdays(251) if day != "2024-07-15"]
     for series in roles:
         bank.feed(series, days, pnl(250))
     assert [(bank.light(name)["exceptions"], bank.light(name)["missing"]) for name in roles] == [(1, 1), (0, 0)]
@@ -33,16 +28,16 @@ def test_a_business_day_without_any_data_is_an_exception_and_a_holiday_is_none(s
     ]
 
 
-def test_a_market_s_calendar_and_a_loss_on_a_closed_day(service):
-    bank = Bank.open(service, {"firm": {"role": "firm", "since": "2024-12-23"}}, calendar="XNYS")
+def test_a_market_s_calendar_and_a_loss_on_a_closed_day(stateless):
+    bank = Bank.open(stateless, {"firm": {"role": "firm", "since": "2024-12-23"}}, calendar="XNYS")
     bank.feed("firm", weekdays(7), pnl(7, [2]))
     result = bank.results()["firm"]
     assert (result["days"], result["levels"][0]["exceptions"], result["status"]) == (6, 0, "incomplete")
     assert "2024-12-25" in next(each for each in result["warnings"] if each["code"] == "off_calendar")["detail"]
 
 
-def test_a_feed_that_stopped_is_red(service):
-    bank, days = Bank.open(service, FIRM), weekdays(280)
+def test_a_feed_that_stopped_is_red(stateless):
+    bank, days = Bank.open(stateless, FIRM), weekdays(280)
     bank.feed("firm", days[:250], pnl(250, [100, 101, 102]))
     assert (bank.light()["exceptions"], bank.light()["zone"]) == (3, "green")
     for query in ({"on": days[-1]}, {"to": days[-1]}):
@@ -54,8 +49,8 @@ def test_a_feed_that_stopped_is_red(service):
     assert {"feed": "actual", "last": days[249], "days": 30} in result["late_feeds"]
 
 
-def test_without_a_calendar_a_feed_that_stopped_is_no_pass(service):
-    bank, days = Bank.open(service, calendar=None, rule_book=None), weekdays(280)
+def test_without_a_calendar_a_feed_that_stopped_is_no_pass(stateless):
+    bank, days = Bank.open(stateless, calendar=None, rule_book=None), weekdays(280)
     bank.feed("live", days, pnl(280))
     bank.feed("stopped", days[:250], pnl(250))
     assert [each["status"] for each in bank.results(to="2030-01-01").values()] == ["pass", "incomplete"]
@@ -63,8 +58,8 @@ def test_without_a_calendar_a_feed_that_stopped_is_no_pass(service):
     assert bank.light("stopped", on=days[-1])["missing"] == 30
 
 
-def test_a_desk_without_var_or_without_anything_fails(service):
-    bank = Bank.open(service, FIRM | {"silent": "desk"})
+def test_a_desk_without_var_or_without_anything_fails(stateless):
+    bank = Bank.open(stateless, FIRM | {"silent": "desk"})
     bank.feed("firm", YEAR, pnl(250))
     before = bank.pnl("bare", YEAR, pnl(250))["revision"] - 1
     found = {
@@ -74,8 +69,8 @@ def test_a_desk_without_var_or_without_anything_fails(service):
     assert list(bank.results(as_of=before)) == ["firm", "silent"]
 
 
-def test_days_count_only_while_a_desk_is_open(service):
-    bank = Bank.open(service, {"new": {"since": YEAR[150]}, "old": {"until": YEAR[99]}})
+def test_days_count_only_while_a_desk_is_open(stateless):
+    bank = Bank.open(stateless, {"new": {"since": YEAR[150]}, "old": {"until": YEAR[99]}})
     bank.feed("old", YEAR[:100], pnl(100))
     for series in ("new", "undated"):
         bank.feed(series, YEAR[150:], pnl(100))
@@ -86,8 +81,8 @@ def test_days_count_only_while_a_desk_is_open(service):
 
 
 @pytest.mark.parametrize("terms", [{}, {"calendar": None, "rule_book": None}])
-def test_hypothetical_pnl_that_stopped_long_ago_is_still_missed(service, terms):
-    bank, days = Bank.open(service, FIRM, **terms), weekdays(600)
+def test_hypothetical_pnl_that_stopped_long_ago_is_still_missed(stateless, terms):
+    bank, days = Bank.open(stateless, FIRM, **terms), weekdays(600)
     bank.var("firm", days)
     bank.pnl("firm", days[:20], pnl(20))
     bank.pnl("firm", days[20:], pnl(580), hypothetical=None)
@@ -95,8 +90,8 @@ def test_hypothetical_pnl_that_stopped_long_ago_is_still_missed(service, terms):
     assert (light["actual"], light["hypothetical"], light["missing"], light["zone"]) == (0, 250, 250, "red")
 
 
-def test_zones_are_for_the_firm_and_limits_for_desks(service):
-    bank = Bank.open(service, {"firm": "firm", "desk": "desk", "wild": "desk"})
+def test_zones_are_for_the_firm_and_limits_for_desks(stateless):
+    bank = Bank.open(stateless, {"firm": "firm", "desk": "desk", "wild": "desk"})
     for series, mild in (("firm", 10), ("desk", 10), ("wild", 21)):
         bank.feed(series, YEAR, pnl(250, range(10), range(10, 10 + mild)))
     found = {name: (each["status"], each["eligible"]) for name, each in bank.results().items()}
@@ -104,8 +99,8 @@ def test_zones_are_for_the_firm_and_limits_for_desks(service):
     assert bank.results(rule_book="eu_crr_366")["wild"]["status"] == "pass"
 
 
-def test_each_rule_book_has_its_own_count_and_factor(service):
-    bank = Bank.open(service, FIRM)
+def test_each_rule_book_has_its_own_count_and_factor(stateless):
+    bank = Bank.open(stateless, FIRM)
     bank.feed("firm", YEAR, pnl(250, range(7)), hypothetical=pnl(250, range(20, 25)))
     expected = {
         "basel_1996": (7, 3.65),
@@ -119,8 +114,8 @@ def test_each_rule_book_has_its_own_count_and_factor(service):
     assert (len(bank.exceptions()), len(bank.exceptions(rule_book="us_217"))) == (12, 5)
 
 
-def test_what_the_rule_book_needs_and_lacks_is_incomplete(service):
-    bank = Bank.open(service, FIRM)
+def test_what_the_rule_book_needs_and_lacks_is_incomplete(stateless):
+    bank = Bank.open(stateless, FIRM)
     bank.feed("firm", YEAR, pnl(250), hypothetical=None)
     bank.feed("desk", YEAR, pnl(250), risk_theoretical=[None] * 245 + pnl(250)[245:].tolist())
     results = bank.results()
@@ -148,13 +143,13 @@ def test_attribution_belongs_to_each_model(api):
     assert (last["time"], last["risk_theoretical"], last["pit"]) == (YEAR[-1], -quiet[-1], pit[-1])
 
 
-def test_bad_model_outcomes_are_refused_and_a_file_is_read(service):
-    bank, day = Bank.open(service), {"time": ["2024-01-02"]}
+def test_bad_model_outcomes_are_refused_and_a_file_is_read(stateless):
+    bank, day = Bank.open(stateless), {"time": ["2024-01-02"]}
     refused(bank.model_outcomes("model", day), code="missing_column")
     assert refused(bank.model_outcomes("model", day | {"pit": [1.5]}))["errors"][0]["code"] == "out_of_range"
     refused(bank.model_outcomes("model", {"time": ["2024-01-02"] * 2, "pit": [0.1, 0.2]}), code="invalid_rows")
     file = "Desk;Date;RTPL;PIT\nfx;2024-01-02;(1.200,50);0,25\n"
-    sent = service.post(
+    sent = stateless.post(
         f"{bank.path}/model-outcomes?forecaster=model", content=file, headers={"Content-Type": "text/csv"}
     )
     assert "no_forecasts" in codes(ok(sent, 201))
@@ -162,9 +157,9 @@ def test_bad_model_outcomes_are_refused_and_a_file_is_read(service):
     assert (item["series"], item["risk_theoretical"], item["pit"]) == ("fx", -1200.5, 0.25)
 
 
-def test_a_red_desk_stays_out_until_it_tests_green(service):
+def test_a_red_desk_stays_out_until_it_tests_green(stateless):
     """A constant P&L gap on some days leaves the ranks of the others, and is worth one day of KS distance each."""
-    bank, days = Bank.open(service, {"desk": "desk"}), weekdays(700)
+    bank, days = Bank.open(stateless, {"desk": "desk"}), weekdays(700)
     quiet = pnl(700)
     theoretical = quiet.copy()
     end = days.index("2024-03-29")
@@ -183,13 +178,14 @@ def test_a_red_desk_stays_out_until_it_tests_green(service):
     red, green = ("red", "red", "fail"), ("green", "green", "pass")
     assert zones("basel_frtb") == [red, *[("amber", "red", "fail")] * 2, green]
     assert zones("eu_frtb") == [red, *[("amber", "orange", "fail")] * 2, green]
+    assert bank.results(on="9999-12-31")["desk"]["levels"][0]["missing"] == 250
     # Once the first nine are corrected it was never red, and what was remembered must not linger.
     bank.pnl("desk", days[: end - 200], quiet[: end - 200])
     assert zones("eu_frtb") == [*[("amber", "yellow", "pass")] * 3, green]
 
 
-def test_a_ten_day_var_is_judged_on_its_own_pnl_and_zones(service):
-    bank = Bank.open(service, FIRM, horizons=[1, 10], outcome_per_horizon=True)
+def test_a_ten_day_var_is_judged_on_its_own_pnl_and_zones(stateless):
+    bank = Bank.open(stateless, FIRM, horizons=[1, 10], outcome_per_horizon=True)
     for horizon in (1, 10):
         bank.var("firm", YEAR, horizon=[horizon] * 250)
         bank.pnl("firm", YEAR, pnl(250, range(7 + horizon // 10)), horizon=[horizon] * 250)
@@ -200,9 +196,9 @@ def test_a_ten_day_var_is_judged_on_its_own_pnl_and_zones(service):
     ]
 
 
-def test_times_of_day_fall_on_the_zone_s_business_days(service):
+def test_times_of_day_fall_on_the_zone_s_business_days(stateless):
     roles = {"firm": {"role": "firm", "since": "2024-12-23"}}
-    bank = Bank.open(service, roles, time_type="datetime", timezone="America/New_York")
+    bank = Bank.open(stateless, roles, time_type="datetime", timezone="America/New_York")
     closes = [f"{day}T21:00:00-05:00" for day in weekdays(7) if day != "2024-12-26"]
     bank.feed("firm", closes, pnl(6))
     assert (bank.results()["firm"]["days"], [item["time"] for item in bank.exceptions()]) == (
@@ -211,15 +207,24 @@ def test_times_of_day_fall_on_the_zone_s_business_days(service):
     )
 
 
-def test_excluded_targets_and_units_change_nothing(service):
+def test_var_at_two_levels_beside_es_is_tested_at_both(stateless):
+    definition = {"functional": {"type": "quantiles_es", "levels": [0.975, 0.99], "es_level": 0.975}}
+    bank = Bank.open(stateless, {"desk": "desk"}, definition | {"convention": "bank"})
+    bank.var("desk", YEAR, es=[110] * 250)
+    bank.pnl("desk", YEAR, pnl(250, range(2), range(2, 31)))
+    result = bank.results()["desk"]
+    assert ([light["exceptions"] for light in result["levels"]], result["status"]) == ([2, 31], "fail")
+
+
+def test_excluded_targets_and_units_change_nothing(stateless):
     excluded = [{"series": "firm", "time": YEAR[0]}]
-    bank = Bank.open(service, FIRM, excluded_targets=excluded, series_scale={"firm": 1000})
+    bank = Bank.open(stateless, FIRM, excluded_targets=excluded, series_scale={"firm": 1000})
     bank.feed("firm", YEAR, pnl(250, [0]))
     assert [(item["var"], item["loss"]) for item in bank.exceptions()] == [(100, 150)]
 
 
-def test_verdict_and_monitor_say_which_pnl_they_use_and_take_either(service):
-    bank = Bank.open(service, definition={"functional": {"type": "var", "level": 0.99}, "convention": "bank"})
+def test_verdict_and_monitor_say_which_pnl_they_use_and_take_either(stateless):
+    bank = Bank.open(stateless, definition={"functional": {"type": "var", "level": 0.99}, "convention": "bank"})
     ok(bank.submit("model", {"series": ["firm"] * 250, "time": YEAR, "var": [100] * 250}))
     bank.pnl("firm", YEAR, pnl(250, [50, 150]), hypothetical=pnl(250, range(0, 250, 10)))
     for query, used, exceptions, alarm in (
@@ -240,8 +245,8 @@ def test_verdict_and_monitor_say_which_pnl_they_use_and_take_either(service):
         ("JPY", 160, {"series_scale": {"c": 160}}, False),
     ],
 )
-def test_a_desk_in_another_unit_is_named(service, currency, size, terms, warns):
-    bank = Bank.open(service, {"a": {"currency": "EUR"}, "c": {"currency": currency}}, **terms)
+def test_a_desk_in_another_unit_is_named(stateless, currency, size, terms, warns):
+    bank = Bank.open(stateless, {"a": {"currency": "EUR"}, "c": {"currency": currency}}, **terms)
     for series, scale in (("a", 1), ("b", 2), ("c", size)):
         bank.var(series, YEAR[:30], scale)
         bank.pnl(series, YEAR[:30], scale * pnl(30))
@@ -261,8 +266,8 @@ def test_a_desk_in_another_unit_is_named(service, currency, size, terms, warns):
         ({"series_info": {"a": {}}, "series": ["b"]}, "#/series_info/a"),
     ],
 )
-def test_bad_terms_are_refused(service, terms, pointer):
+def test_bad_terms_are_refused(stateless, terms, pointer):
     assert (
-        refused(service.post("/v1/competitions", json={"id": "bad", **LEVELS, **terms}))["errors"][0]["pointer"]
+        refused(stateless.post("/v1/competitions", json={"id": "bad", **LEVELS, **terms}))["errors"][0]["pointer"]
         == pointer
     )

@@ -108,6 +108,11 @@ class Examiner:
         if early := int(np.searchsorted(times, window.lane.first_time)):
             detail = f"{early} day(s) before any data count as missing. If it opened later, give series_info a 'since'."
             yield Notice("before_first_data", detail)
+        calendar, clock = self._reporting.schedules.of(window.lane.series).calendar, self._reporting.schedules.clock
+        if calendar is not None and not calendar.knows(clock.days(times[[0, -1]])):
+            years = calendar.known_years
+            detail = f"The holidays of {calendar.base} are known only from {years[0]} to {years[-1]}."
+            yield Notice("calendar_years", f"{detail} List this window's in the calendar's 'holidays'.")
         if feed.revised.any():
             columns = [quantile.column for quantile in var_levels(view.definition.functional)]
             if revised := np.count_nonzero(feed.revised[-WINDOW:, columns].any(axis=1)):

@@ -111,7 +111,6 @@ def each_exception(view: View, query: ExceptionsQuery) -> Iterator[RegisteredExc
         reporting = Reporting.of(view, name, query)
         lanes = [lane for lane in reporting.feeds.lanes if not after or (name, *lane.label) >= after[:3]]
         if query.on is None:
-            # A series without any data has no history but its window.
             windows = reporting.windows(lanes, 1, view.scope.span.first, padded=False)
         else:
             windows = reporting.windows(lanes)

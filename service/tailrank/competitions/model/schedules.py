@@ -87,12 +87,16 @@ class Schedules:
             self._schedules[series] = self._parse(series)
         return self._schedules[series]
 
-    def quarter_ends(self, before: int, since: int) -> Iterator[int]:
-        """The last time of each quarter before that of `before`, latest first, back to `since`. An index has none."""
+    def quarter_ends(self, before: int, data: Span) -> Iterator[int]:
+        """The last time of each quarter before that of `before`, latest first, back to the start of the `data`.
+
+        Those over two years after its end, whose windows are all alike, are left out. An index has none.
+        """
         if self.clock.time_type is TimeType.INDEX:
             return
-        month = months_of(np.array([_day(self.clock, before)])) // 3 * 3
-        while (end := int(_starts(self.clock, first_days(month))[0]) - 1) >= since:
+        months = months_of(np.array([_day(self.clock, time) for time in (before, data.last)]))
+        month = np.minimum(months[:1], months[1:] + 27) // 3 * 3
+        while (end := int(_starts(self.clock, first_days(month))[0]) - 1) >= data.first:
             yield end
             month -= 3
 

@@ -1,8 +1,10 @@
-"""Recently used panels, within a bound on memory. The database stays the only shared state."""
+"""Recently used panels and feeds, within a bound on memory. The database stays the only shared state."""
 
 import threading
 from collections import OrderedDict
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 from tailrank.competitions.model.competition import Competition
 from tailrank.competitions.reading.loading import Scope, load_panel, splice
@@ -11,7 +13,7 @@ from tailrank.store import revisions
 from tailrank.store.database import Database
 from tailrank.store.session import Session
 
-_Key = tuple[int, Scope]
+Kept = TypeVar("Kept")
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,7 @@ class PanelCache:
     def __init__(self, database: Database, capacity: int) -> None:
         self._database = database
         self._capacity = capacity
-        self._entries: OrderedDict[_Key, _Entry] = OrderedDict()
+        self._entries: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
         self._size = 0
         self._lock = threading.Lock()
         # Requests for one panel wait for the first to load it, instead of each loading its own.
@@ -33,6 +35,7 @@ class PanelCache:
 
     def get(self, competition: Competition, scope: Scope, revision: int, digest: str) -> Panel:
         key = (competition.number, scope)
+        entry: _Entry | None
         if (entry := self._find(key)) is not None and entry.digest == digest:
             return entry.panel
         with self._loading[hash(key) % len(self._loading)]:
@@ -44,24 +47,33 @@ class PanelCache:
                 else:
                     panel, entry = load_panel(session, competition, scope, revision), None
             if entry is None or revision > entry.revision:
-                self._keep(key, _Entry(revision, digest, panel))
+                self._keep(key, _Entry(revision, digest, panel), panel.nbytes)
             return panel
 
-    def _find(self, key: _Key) -> _Entry | None:
-        with self._lock:
-            if key in self._entries:
-                self._entries.move_to_end(key)
-            return self._entries.get(key)
+    def kept(self, key: Hashable, load: Callable[[], tuple[Kept, int]]) -> Kept:
+        """Anything else that is read from the database and that `key` fixes. `load` returns it with its bytes."""
+        found: Kept | None = self._find(key)
+        if found is None:
+            found, size = load()
+            self._keep(key, found, size)
+        return found
 
-    def _keep(self, key: _Key, entry: _Entry) -> None:
+    def _find(self, key: Hashable) -> Any:
+        with self._lock:
+            if key not in self._entries:
+                return None
+            self._entries.move_to_end(key)
+            return self._entries[key][0]
+
+    def _keep(self, key: Hashable, value: object, size: int) -> None:
         with self._lock:
             if key in self._entries:
-                self._size -= self._entries.pop(key).panel.nbytes
-            if entry.panel.nbytes <= self._capacity:
-                self._entries[key] = entry
-                self._size += entry.panel.nbytes
+                self._size -= self._entries.pop(key)[1]
+            if size <= self._capacity:
+                self._entries[key] = value, size
+                self._size += size
             while self._size > self._capacity:
-                self._size -= self._entries.popitem(last=False)[1].panel.nbytes
+                self._size -= self._entries.popitem(last=False)[1][1]
 
 
 def _in_history(session: Session, competition: Competition, entry: _Entry) -> bool:

@@ -56,6 +56,10 @@ class Feed:
     worst_replaced: Floats
     revised: Mask
 
+    @property
+    def nbytes(self) -> int:
+        return 2000 + sum(array.nbytes for array in vars(self).values())
+
     def at(self, times: Ints) -> "Feed":
         """The feed with a row for each of these rising times."""
         if np.array_equal(times, self.times):

@@ -12,7 +12,6 @@ from tailrank.competitions.model.notes import ExceptionKey, Note, read_notes
 from tailrank.competitions.model.targets import Targets
 from tailrank.competitions.reading.feeds import Feed, Feeds, Figure, Lane
 from tailrank.competitions.reading.views import View
-from tailrank.core import work
 from tailrank.core.arrays import Floats, Ints, Mask
 from tailrank.core.joins import distinct
 from tailrank.store import rows as stored
@@ -22,8 +21,6 @@ from tailrank.store.model_streams import ModelStream, find_model_streams
 from tailrank.store.rows import OUTCOME_FIELDS, Rows
 from tailrank.store.session import Span
 from tailrank.store.versions import NEVER
-
-_ROW_COST = 150
 
 
 class StoredFeeds(Feeds):
@@ -111,6 +108,17 @@ class StoredFeeds(Feeds):
         return known[lane.label]
 
     def read(self, lanes: Sequence[Lane], span: Span) -> Iterator[Feed]:
+        view = self._view
+        if view.sight.is_limited:
+            return self._load(lanes, span)
+
+        def load() -> tuple[list[Feed], int]:
+            feeds = list(self._load(lanes, span))
+            return feeds, sum(feed.nbytes for feed in feeds)
+
+        return iter(view.service.panels.kept((view.digest, self._forecaster, tuple(lanes), span), load))
+
+    def _load(self, lanes: Sequence[Lane], span: Span) -> Iterator[Feed]:
         view, functional, model_ids = self._view, self._view.definition.functional, self._model_ids(lanes)
         versions = ("revision", "ended")
         with view.service.database.reading() as session:
@@ -118,7 +126,6 @@ class StoredFeeds(Feeds):
             pnl_fields = (*versions, *OUTCOME_FIELDS, *(["horizon"] * view.terms.outcome_per_horizon))
             pnl = stored.read_outcomes(session, {lane.series_id for lane in lanes}, span, None, *pnl_fields)
             own = stored.read_model_outcomes(session, set(model_ids), span, view.revision)
-        work.charge(_ROW_COST * (len(read) + len(pnl) + len(own)), f"{len(pnl):,} days of P&L")
         values = read.values() if len(read) else np.empty((0, len(functional.names)))
         sent, pnl = self._as_of(read.beside("values", np.asarray(values))), self._as_of(pnl)
         for lane, model_id in zip(lanes, model_ids, strict=True):

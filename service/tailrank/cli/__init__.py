@@ -10,6 +10,7 @@ from tailrank.cli import (
     checking,
     comparing,
     demo,
+    hub,
     maintenance,
     organising,
     regulatory,
@@ -31,6 +32,7 @@ app.add_typer(comparing.commands)
 app.add_typer(scoring.commands)
 app.add_typer(organising.commands)
 app.add_typer(sending.commands)
+app.add_typer(hub.commands)
 app.add_typer(results.commands)
 app.add_typer(checking.commands)
 app.add_typer(regulatory.commands)

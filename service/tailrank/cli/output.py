@@ -26,7 +26,7 @@ Row = Mapping[str, Any]
 # Control characters, and those that reverse the rest of a line.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 _FLAGS = {field.name for field in fields(FileFlags)} | {"forecaster", "model", "on_invalid"}
-_FLAGS |= {"functional", "level", "levels", "convention"}
+_FLAGS |= {"functional", "level", "levels", "convention", "target_data"}
 _AS_PARAMETER = re.compile(rf"(?:(?<= )|&)({'|'.join(sorted(_FLAGS))})=")
 _UNLIMITED = 100_000
 

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
 _PATIENCE = 0.5
 _LARGE_UPLOAD = 2**20
-_LABELS = {"upload": "Sending", "download": "Receiving", "job": "Computing"}
+_LABELS = {"upload": "Sending", "download": "Receiving", "job": "Computing", "import": "Importing"}
 
 
 class Bar:
@@ -18,8 +18,13 @@ class Bar:
     def __init__(self) -> None:
         self._progress: Progress | None = None
         self._since: float | None = None
+        self._importing = False
 
     def show(self, stage: str, done: float, total: float | None) -> None:
+        # An import is one stage, however many requests it makes.
+        self._importing |= stage == "import"
+        if self._importing and stage != "import":
+            return
         if self._progress is None:
             self._since = self._since or time.monotonic()
             is_long = (total or 0) >= _LARGE_UPLOAD or time.monotonic() - self._since >= _PATIENCE
@@ -27,7 +32,7 @@ class Bar:
                 return
             self._progress = _new_progress()
         label = "Waiting for the service" if stage == "upload" and done == total else _LABELS[stage]
-        size = "" if stage == "job" else f"{done / 1e6:.1f} MB"
+        size = {"job": "", "import": f"{done:,.0f} files"}.get(stage, f"{done / 1e6:.1f} MB")
         self._progress.update(self._progress.task_ids[0], description=label, completed=done, total=total, size=size)
         self._progress.start()
 
@@ -35,6 +40,7 @@ class Bar:
         if self._progress is not None:
             self._progress.stop()
         self._progress = self._since = None
+        self._importing = False
 
 
 def _new_progress() -> "Progress":

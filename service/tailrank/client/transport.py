@@ -24,7 +24,7 @@ from tailrank.client.proxies import route_to
 from tailrank.core.errors import TailrankError
 
 Progress = Callable[[str, float, float | None], None]
-"""Takes the stage (`upload`, `download` or `job`), how much of it is done, and the whole if that is known."""
+"""Takes the stage (`upload`, `download`, `job`, `import`), how much of it is done, and the whole if known."""
 
 log = logging.getLogger("tailrank.client")
 

@@ -134,6 +134,7 @@ class HubImport:
     def _send_models(self, models: dict[str, list[Path]], described: Json) -> None:
         reader, done = ModelReader(self._hub, described), 0
         total = sum(map(len, models.values()))
+        self._on_progress("import", done, total)
         # One model is read while the one before it is stored.
         with ThreadPoolExecutor(1) as pool:
             reads = (pool.submit(lambda paths: list(map(reader.read, paths)), paths) for paths in models.values())

@@ -42,7 +42,8 @@ def import_hub(
     for error in report["errors"]:
         faults = [Fault(**fault) for fault in error["errors"]]
         complain(
-            TailrankError(error["code"], error["detail"], errors=faults, error_count=error["error_count"]), error["file"]
+            TailrankError(error["code"], error["detail"], errors=faults, error_count=error["error_count"]),
+            error["file"],
         )
     if as_json:
         print_json(report)

@@ -4,6 +4,8 @@ import os
 import ssl
 from collections.abc import Sequence
 from datetime import datetime
+from functools import partial
+from pathlib import Path
 from typing import Any, Literal, Self, cast
 
 from tailrank.client.competition import Competition
@@ -59,6 +61,30 @@ class Client:
     def create_competition(self, /, id: str, functional: Spec, **fields: Any) -> Competition:
         self._create("/v1/competitions", {"id": id, "functional": functional, **fields})
         return self.competition(id)
+
+    def import_hub(
+        self,
+        folder: str | os.PathLike[str],
+        id: str,
+        target: str | None = None,
+        *,
+        output_type: str = "quantile",
+        target_data: str | os.PathLike[str] | None = None,
+        release: int | None = None,
+        on_invalid: Literal["reject", "skip"] = "reject",
+        **settings: Any,
+    ) -> Json:
+        """Load a forecast hub's folder into the competition `id`, which is created or brought up to date.
+
+        Returns what was stored, the `warnings`, and under `errors` the faulty files, which hold up no others.
+        """
+        from tailrank.client.hub.config import read_config
+        from tailrank.client.hub.importing import HubImport
+
+        hub = read_config(Path(folder), target, output_type)
+        work = HubImport(hub, self.competition(id), on_invalid, self._answers.transport.on_progress)
+        given = None if target_data is None else Path(target_data)
+        return work.run(partial(self.create_competition, id), settings, given, release)
 
     def competitions(self, *, archived: bool = False) -> Json:
         return self._answers.pages(Request("GET", "/v1/competitions", {"archived": archived or None}))

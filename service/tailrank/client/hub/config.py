@@ -138,7 +138,9 @@ def _chosen(tasks: list[_Task], target: str | None, output_type: str) -> list[_T
     for task in tasks:
         offered.setdefault(task.name, set()).update(task.outputs)
     listed = "; ".join(f"{shown(name)} ({', '.join(sorted(types))})" for name, types in offered.items())
-    asked = "Name one target" if chosen else f"No target{f' {shown(target)}' if target else ''} has {output_type} output"
+    asked = (
+        "Name one target" if chosen else f"No target{f' {shown(target)}' if target else ''} has {output_type} output"
+    )
     raise TailrankError("unknown_target", f"{asked}. The hub has {listed}.", parameter="target")
 
 
@@ -173,7 +175,9 @@ def _target(folder: Path, every: list[_Task], target: str | None, output_type: s
         constants={name: min(own) for name, own in others.items() if name not in series},
         origin=origin,
         time=time,
-        horizons=sorted(set(map(int, values.get("horizon") or _spanned(values[origin or ""], values[time or ""], step)))),
+        horizons=sorted(
+            set(map(int, values.get("horizon") or _spanned(values[origin or ""], values[time or ""], step)))
+        ),
         step=step,
         ids=_ids(tasks, output_type),
         ordered=last.metadata.get("target_type") == "ordinal",

@@ -49,7 +49,9 @@ class HubImport:
         observations = self._observations(target_data, release)
         described = self._prepare(create, settings, observations)
         self._send_outcomes(observations, described, release)
-        self._send_models({folder.name.removeprefix("model_id="): self._tables(folder) for folder in folders}, described)
+        self._send_models(
+            {folder.name.removeprefix("model_id="): self._tables(folder) for folder in folders}, described
+        )
         baselines = [folder.name for folder in folders if folder.name.casefold().endswith("baseline")]
         if self._is_new and baselines and not described["baseline"]:
             self._warn(Notice("no_baseline", f"For scaled_skill, set the baseline, perhaps to {shown(baselines[0])}."))

@@ -142,7 +142,9 @@ class ModelReader:
                 at, slot = np.argwhere(falling)[0]
                 where = _place(file.path, rows[(target == at) & (slots == slot + 1)][0])
                 count = falling.any(axis=1).sum()
-                file.notices.append(Notice("order", f"{where}: Took {count:,} forecast(s) with quantiles out of order."))
+                file.notices.append(
+                    Notice("order", f"{where}: Took {count:,} forecast(s) with quantiles out of order.")
+                )
 
     def _slots_of(self, table: Any, rows: Ints) -> Ints:
         """The component that each of the rows gives; -1 for a level that is not scored."""
@@ -195,7 +197,9 @@ class ModelReader:
                 yield Notice("out_of_range", f"{_place(path, rows[first])}: {detail}")
         for name, accepted in hub.series.items():
             if unknown := {cells[name].texts[code] for code in set(cells[name].codes.tolist())} - accepted:
-                yield Notice("unknown_series", f"Took the {name} {shown(min(unknown))}, which tasks.json does not list.")
+                yield Notice(
+                    "unknown_series", f"Took the {name} {shown(min(unknown))}, which tasks.json does not list."
+                )
 
 
 def _parsed(labels: Labels, parse: Any) -> Ints:

@@ -136,7 +136,9 @@ def _read(hub: HubTarget, paths: list[Path]) -> Observations | None:
                 named &= hub.keys.keys() <= set(table.column_names)
         except UNREADABLE:
             unread.append(path)
-    return Observations(paths, pa.concat_tables(tables) if tables else None, named, unread) if tables or unread else None
+    return (
+        Observations(paths, pa.concat_tables(tables) if tables else None, named, unread) if tables or unread else None
+    )
 
 
 def _times(hub: HubTarget) -> list[str]:

@@ -47,7 +47,11 @@ def _operation(old: Node, new: Node, before: Node, after: Node) -> Iterator[str]
         if parameter.get("required") and not had.get(name, {}).get("required"):
             yield f"{name} is now required"
         if name in had:
-            yield from requests.compare(had[name].get("schema", {}), parameter.get("schema", {}), name)
+            was, now = had[name].get("schema", {}), parameter.get("schema", {})
+            # In a query, one value is spelled like a list of one.
+            if parameter["in"] == "query" and now.get("type") == "array" and "array" not in json.dumps(was):
+                now = {"anyOf": [now["items"], {"type": "null"}]}
+            yield from requests.compare(was, now, name)
 
     body, new_body = before.get("requestBody", {}), after.get("requestBody", {})
     if new_body.get("required") and not body.get("required"):

@@ -85,7 +85,8 @@ def test_the_competition_sets_the_treatment_of_gaps_and_a_query_overrides_it(api
     assert scores(contest.read("leaderboard", missing="common", min_coverage=0))[0] == (1, "once", 0)
     board = contest.read("leaderboard", missing="pairwise", baseline="late")
     assert board["entries"][0]["relative_skill"] == pytest.approx(math.sqrt(2 / 26))
-    assert (board["baseline"], "baseline_unused" in codes(board)) == (None, True)
+    assert (board["baseline"], board["scaled_to"], board["entries"][0]["scaled_skill"]) == (None, "late", 1)
+    assert "baseline_unused" in codes(contest.read("leaderboard", missing="pairwise", baseline="once"))
 
 
 def test_it_follows_withdrawals_and_retractions_and_remembers_the_past(api):

@@ -6,9 +6,8 @@ from contextlib import closing
 
 import pytest
 
-from tailrank.analyses.diagnostics import diagnostics
+from tailrank.analyses.diagnostics import DiagnosticsQuery, diagnostics
 from tailrank.analyses.leaderboard import LeaderboardQuery, leaderboard
-from tailrank.analyses.series_pages import SeriesQuery
 from tailrank.auth.callers import OPERATOR
 from tailrank.competitions.model.competition import find
 from tailrank.competitions.reading.views import open_view
@@ -115,7 +114,7 @@ def test_one_long_sample_costs_its_own_size(stateless, shared_server):
         board = leaderboard(view := view_of(service, contest), LeaderboardQuery())
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        assert diagnostics(view, SeriesQuery.whole("a")).results[0].n == size + 1
+        assert diagnostics(view, DiagnosticsQuery.whole("a")).results[0].n == size + 1
     # CRPS is E|X - y| - E|X - X'|/2, here in units of 2. Padded, the values would take 480 MB.
     assert {entry.forecaster: entry.score for entry in board.entries} == pytest.approx(
         {"a": (size * 0.5 + 2) / (size + 1), "b": 0.5}

@@ -6,9 +6,9 @@ from typing import Any
 
 from pydantic import Field
 
-from tailrank.analyses.diagnostics import DiagnosticsPage, diagnostics
+from tailrank.analyses.diagnostics import DiagnosticsPage, DiagnosticsQuery, diagnostics
 from tailrank.analyses.leaderboard import Leaderboard, LeaderboardQuery, leaderboard
-from tailrank.analyses.series_pages import HistoryQuery, Points
+from tailrank.analyses.series_pages import Points
 from tailrank.competitions.reading.unstored import UnstoredView
 from tailrank.core.backtests.history import DEFAULT_POINTS
 from tailrank.core.comparison.missing import Missing
@@ -87,7 +87,7 @@ def _view(lineup: Lineup) -> UnstoredView:
 def _compare(view: UnstoredView, query: CompareQuery) -> ModelComparison:
     board, lineup = leaderboard(view, query.ranking), view.lineup
     names = [each.forecaster for each in (*board.entries, *board.unranked)]  # type: ignore[attr-defined]
-    tested = {name: diagnostics(view, HistoryQuery.whole(name, query.points)) for name in names}
+    tested = {name: diagnostics(view, DiagnosticsQuery.whole(name, query.points)) for name in names}
     verdict = " ".join([*_ranking_verdict(board), *_backtest_verdict(tested)])
     return ModelComparison(lineup.definition.spec(), lineup.outcome, lineup.columns, verdict, board, tested)
 

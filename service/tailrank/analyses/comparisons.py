@@ -57,6 +57,7 @@ class Comparisons:
 
 def comparisons(view: View, query: ComparisonQuery) -> Comparisons:
     """The Diebold–Mariano test of each pair that the query names."""
+    query = query.filled_from(view.preset)
     named = query.pair()
     view = view.qualified(*named.values(), *query.forecaster)
     for parameter, name in [*named.items(), *(("forecaster", name) for name in query.forecaster)]:

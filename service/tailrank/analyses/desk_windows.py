@@ -19,6 +19,7 @@ from tailrank.core.backtests.basel import Rules
 from tailrank.core.backtests.desk_days import DeskDays, level_of, require_var, var_levels
 from tailrank.core.backtests.history import Moment
 from tailrank.core.backtests.rule_books import NO_RULE_BOOK, RULE_BOOKS, WINDOW, Cause, RuleBook, RuleBookName
+from tailrank.core.errors import TailrankError
 from tailrank.ingest.validation import QueryModel
 from tailrank.store.session import Span
 
@@ -62,6 +63,9 @@ class Reporting:
     def of(cls, view: View, forecaster: str, options: ReportingOptions) -> "Reporting":
         require_var(view.definition.functional)
         view.require_forecaster(forecaster)
+        if view.origins or view.transform:
+            detail = "A regulatory backtest counts every day as it was sent. Leave out transform and the origins."
+            raise TailrankError("invalid_parameter", detail)
         book = RULE_BOOKS[options.rule_book or view.terms.rule_book]
         feeds = Feeds(view, forecaster)
         if not isinstance(view, UnstoredView):

@@ -1,25 +1,24 @@
 """A competition's leaderboard, and how its leads arose over time."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 from pydantic import Field
 
 from tailrank.analyses.comparisons import scoreboard
+from tailrank.analyses.groups import grouped
+from tailrank.analyses.measures import Table, measured
 from tailrank.analyses.mixed_units import mixed_units
 from tailrank.analyses.public_board import incomplete, rounded_ranking
 from tailrank.analyses.score import capped_advice
 from tailrank.analyses.units import UnitChoice, chosen_unit
+from tailrank.competitions.model.evaluation_sets import Grouping
 from tailrank.competitions.model.settlement import outcome_horizons
 from tailrank.competitions.model.unmatched import unmatched_targets
-from tailrank.competitions.reading.panel import Panel
 from tailrank.competitions.reading.selection import Selection
 from tailrank.competitions.reading.team_scores import team_scores
 from tailrank.competitions.reading.views import View
-from tailrank.core import work
-from tailrank.core.arrays import Floats, Ints
 from tailrank.core.comparison.anytime import anytime_path, first_look
 from tailrank.core.comparison.missing import Contenders, Missing, Unranked, contenders, mostly_unranked
 from tailrank.core.comparison.ranking import LeaderboardEntry, lead_over_time, ranking
@@ -28,15 +27,14 @@ from tailrank.core.comparison.standings import SkillType, Standings, standings
 from tailrank.core.errors import Notice, TailrankError, shown
 from tailrank.core.joins import distinct
 from tailrank.core.parameters import spec_of
-
-_ROWS_AT_ONCE = 8192
+from tailrank.core.transforms import Transform
 
 
 class LeaderboardQuery(Selection):
     missing: Missing | None = None
     """How gaps are treated; the competition's setting, if left out."""
     baseline: str | None = None
-    """The forecaster whose scores fill the gaps, with missing=baseline."""
+    """The forecaster to whom `scaled_skill` is relative. With missing=baseline, its scores also fill the gaps."""
     min_coverage: float | None = Field(None, ge=0, le=1)
     """The least coverage that earns a rank; the competition's setting, if left out."""
     epsilon: float = Field(0.0, ge=0)
@@ -44,6 +42,19 @@ class LeaderboardQuery(Selection):
     block: int | None = Field(None, ge=1, le=10**9)
     """Find the confidence set by a bootstrap with this mean block length. It drops equals more often than it should."""
     unit: UnitChoice = None
+    by: Grouping | None = None
+    """Also rank each horizon, series, origin or time by itself."""
+
+
+@dataclass(frozen=True)
+class Group:
+    """The ranking on the targets of one horizon, series, origin or time."""
+
+    key: str | int
+    n_targets: int
+    skill_type: SkillType
+    entries: list[LeaderboardEntry]
+    unranked: list[Unranked]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,6 +67,7 @@ class Leaderboard:
     `capped` counts a forecaster's scores in the selection that are at the score's cap, if it has any.
     The `disqualified` count for nothing here. `unit` is what the tests took to be independent. The confidence set
     flipped the signs of `batches` of `block` units each; with a `block` that was asked for, `batches` is null.
+    `baseline` is who fills gaps, and `scaled_to` whose `scaled_skill` is 1. `groups` is null without `by`.
     """
 
     revision: int
@@ -74,6 +86,10 @@ class Leaderboard:
     unranked: list[Unranked]
     capped: dict[str, int]
     disqualified: list[str]
+    scaled_to: str | None = None
+    transform: Transform | None = None
+    by: Grouping | None = None
+    groups: list[Group] | None = None
     warnings: list[Notice]
 
 
@@ -102,19 +118,21 @@ class NarrowingGap:
     highs: list[float]
 
 
-def leaderboard(view: View, query: LeaderboardQuery) -> Leaderboard:
+def leaderboard(view: View, query: LeaderboardQuery, *, tests_in_groups: bool = True) -> Leaderboard:
     """The forecasters in order of mean score, with the evidence for that order."""
+    query = query.filled_from(view.preset)
     if view.competition.terms.holdout is None:
-        return _leaderboard(view.qualified(), query)
+        return _leaderboard(view.qualified(), query, tests_in_groups)
     view = replace(view.qualified(), part=query.part or "public")
     if view.sight.is_sealed:
         if query.model_dump(exclude_defaults=True).keys() - {"part"} or view.part != "public":
             view.sight.require_outcomes()
         return _sealed(view)
-    board = _leaderboard(view, query)
+    board = _leaderboard(view, query, tests_in_groups)
     if view.part != "private":
         return board
-    public = {entry.forecaster: entry for entry in _leaderboard(replace(view, part="public"), query).entries}
+    earlier = _leaderboard(replace(view, part="public"), query.model_copy(update={"by": None}), False)
+    public = {entry.forecaster: entry for entry in earlier.entries}
     entries = [
         replace(entry, public_rank=own.rank, public_rank_interval=own.rank_interval)
         if (own := public.get(entry.forecaster))
@@ -139,10 +157,16 @@ def _sealed(view: View) -> Leaderboard:
     )
 
 
-def _leaderboard(view: View, query: LeaderboardQuery) -> Leaderboard:
+def _leaderboard(view: View, query: LeaderboardQuery, tests_in_groups: bool) -> Leaderboard:
     board, field, order = _rank(view, query)
-    parts = partial(_mean_parts, view.panel, board.weights, field.baseline)
-    found = ranking(board, field, order, epsilon=query.epsilon, block=query.block, parts=parts)
+    found = ranking(board, field, order, epsilon=query.epsilon, block=query.block)
+    tables, baseline = _by_group(view, query, board, tests_in_groups), query.baseline or view.terms.baseline
+    entries, *others = measured(view.panel, [Table(board, field, order, found.entries), *tables.values()], baseline)
+    groups = [
+        Group(key, table.field.n_targets, table.order.skill_type, own, table.field.unranked)
+        for (key, table), own in zip(tables.items(), others, strict=True)
+    ]
+    is_scaled = any(entry.scaled_skill is not None for entry in entries)
     warnings = [
         *view.notices,
         *view.panel.advice(),
@@ -155,10 +179,10 @@ def _leaderboard(view: View, query: LeaderboardQuery) -> Leaderboard:
     counts = {name: view.definition.score.count_capped(own.scores) for name, own in view.panel.forecasts.items()}
     capped = {name: count for name, count in counts.items() if count}
     warnings += capped_advice(sum(capped.values()))
-    if query.baseline is not None and field.baseline is None:
-        warnings.append(
-            Notice("baseline_unused", f"'baseline' counts only with missing=baseline, not {field.missing}.")
-        )
+    if query.baseline is not None and field.baseline is None and not is_scaled:
+        cause = "relative_skill is no ratio" if query.baseline in field.entrants else "it has no rank"
+        detail = f"'baseline' fills gaps only with missing=baseline, and gives no scaled_skill, as {cause}."
+        warnings.append(Notice("baseline_unused", detail))
     return Leaderboard(
         revision=view.revision,
         score=spec_of(view.definition.score),
@@ -172,12 +196,25 @@ def _leaderboard(view: View, query: LeaderboardQuery) -> Leaderboard:
         unit=board.unit,
         block=found.block,
         batches=found.batches,
-        entries=found.entries,
+        entries=entries,
         unranked=field.unranked,
         capped=capped,
         disqualified=sorted(view.left_out),
+        scaled_to=baseline if is_scaled else None,
+        transform=view.transform,
+        by=query.by,
+        groups=groups if query.by else None,
         warnings=warnings,
     )
+
+
+def _by_group(view: View, query: LeaderboardQuery, whole: Scoreboard, tested: bool) -> dict[str | int, Table]:
+    tables = {}
+    for key, members, board in grouped(view, whole, query.by, query.unit, query.block) if query.by else ():
+        field, order = _order(view, query, board)
+        found = ranking(board, field, order, epsilon=query.epsilon, block=query.block, tested=tested)
+        tables[key] = Table(board, field, order, found.entries, members)
+    return tables
 
 
 def running_gaps(view: View, query: LeaderboardQuery, points: int = 500) -> list[RunningGap]:
@@ -228,7 +265,7 @@ def unmatched(view: View) -> list[Notice]:
 
 
 def _rank(view: View, query: LeaderboardQuery) -> tuple[Scoreboard, Contenders, Standings]:
-    terms = view.terms
+    terms, query = view.terms, query.filled_from(view.preset)
     if query.baseline in view.left_out:
         detail = f"{shown(query.baseline)} is disqualified, so it can't be the baseline."
         raise TailrankError("invalid_parameter", detail, parameter="baseline")
@@ -241,31 +278,12 @@ def _rank(view: View, query: LeaderboardQuery) -> tuple[Scoreboard, Contenders, 
     )
     names = [name for name in view.panel.forecasts if name not in partial_entries]
     board = scoreboard(view, names, chosen_unit(view.panel, query.unit, block=query.block))
+    field, order = _order(view, query, board)
+    return board, replace(field, unranked=[*field.unranked, *partial_entries.values()]), order
+
+
+def _order(view: View, query: LeaderboardQuery, board: Scoreboard) -> tuple[Contenders, Standings]:
+    terms = view.terms
     min_coverage = terms.min_coverage if query.min_coverage is None else query.min_coverage
     field = contenders(board, query.missing or terms.missing, query.baseline or terms.baseline, min_coverage)
-    field = replace(field, unranked=[*field.unranked, *partial_entries.values()])
-    return board, field, standings(board, field, non_negative=view.definition.score.non_negative, epsilon=query.epsilon)
-
-
-def _mean_parts(
-    panel: Panel, weights: Floats | None, baseline: str | None, name: str, targets: Ints
-) -> dict[str, float]:
-    """The terms of the mean score on these targets. In a gap they are the baseline's."""
-    own = panel.forecasts[name]
-    totals = dict.fromkeys(panel.with_outcomes(own.take(slice(0, 0))).parts(), 0.0)
-    if not totals:
-        return {}
-    work.charge(len(panel.times) / 20 + len(targets) * own.values[:1].size, "the parts of the scores")
-    wanted = np.zeros(len(panel.times), dtype=bool)
-    wanted[targets] = True
-    for forecasts in [own, panel.forecasts[baseline]] if baseline and baseline in panel.forecasts else [own]:
-        rows = np.flatnonzero(wanted[forecasts.targets])
-        wanted[forecasts.targets] = False
-        for start in range(0, len(rows), _ROWS_AT_ONCE):
-            some = forecasts.take(rows[start : start + _ROWS_AT_ONCE])
-            for part, values in panel.with_outcomes(some).parts().items():
-                totals[part] += float(values.sum() if weights is None else values @ weights[some.targets])
-    return {
-        part: total / (len(targets) if weights is None else float(weights[targets].sum()))
-        for part, total in totals.items()
-    }
+    return field, standings(board, field, non_negative=view.definition.score.non_negative, epsilon=query.epsilon)

@@ -88,9 +88,15 @@ class FileFlags(Flags):
 @dataclass(frozen=True)
 class Selection(Flags):
     series: Annotated[list[str] | None, _selection(help="Repeat it for several; all, if left out.")] = None
-    horizon: Annotated[int | None, _selection(help="All, if left out.")] = None
+    exclude_series: Annotated[list[str] | None, _selection(help="Repeat it for several.")] = None
+    horizon: Annotated[list[int] | None, _selection(help="Repeat it for several; all, if left out.")] = None
     start: Annotated[str | None, _selection("--from", metavar="TIME", help="The first time, inclusive.")] = None
     end: Annotated[str | None, _selection("--to", metavar="TIME", help="The last time, inclusive.")] = None
+    origin_from: Annotated[str | None, _selection(metavar="TIME", help="The first origin, inclusive.")] = None
+    origin_to: Annotated[str | None, _selection(metavar="TIME", help="The last origin, inclusive.")] = None
+    exclude_origin: Annotated[list[str] | None, _selection(metavar="TIME", help="Repeat it for several.")] = None
+    transform: Annotated[Literal["log1p", "sqrt"] | None, _selection(help="The scale to score on.")] = None
+    set: Annotated[str | None, _selection(help="One of the competition's evaluation sets.")] = None
     as_of: Annotated[str | None, _selection(help="A revision, or a timestamp with an offset.")] = None
     score: Annotated[str | None, _selection(help="Another consistent score: a type name, or JSON.")] = None
     part: Annotated[Literal["public", "private", "all"] | None, _selection(help="Of a hold-out's targets.")] = None

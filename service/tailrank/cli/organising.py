@@ -55,8 +55,11 @@ class Settings(Flags):
     mode: Annotated[Literal["backtest", "live"] | None, _setting(help="live has deadlines.")] = None
     lead: Annotated[str | None, _setting(help="How long before a target submissions close, such as PT12H.")] = None
     missing: Annotated[Literal["common", "baseline", "pairwise"] | None, _setting(help="How gaps are ranked.")] = None
-    baseline: Annotated[str | None, _setting(help="The forecaster whose scores fill gaps.")] = None
+    baseline: Annotated[str | None, _setting(help="Who scales skill, and may fill gaps.")] = None
     min_coverage: Annotated[float | None, _setting(help="The share of targets that earns a rank.")] = None
+    evaluation_sets: Annotated[
+        str | None, _setting(metavar="JSON", help='Selections by name: {"states": {"exclude_series": "US"}}.')
+    ] = None
     disqualified: Annotated[
         list[str] | None, _setting(help="A forecaster left out of every ranking. Repeatable; '' for nobody.")
     ] = None
@@ -87,6 +90,8 @@ class Settings(Flags):
             given["horizons"] = listed(self.horizons, int, "horizons")
         if self.disqualified:
             given["disqualified"] = [name for name in self.disqualified if name] or None
+        if self.evaluation_sets is not None:
+            given["evaluation_sets"] = text_or_json(self.evaluation_sets, "evaluation-sets") or None
         if self.overlap is not None:
             given["overlap"] = _overlap(self.overlap)
         given |= {

@@ -36,11 +36,14 @@ def leaderboard(
     missing: Annotated[
         Literal["common", "baseline", "pairwise"] | None, typer.Option(help="How gaps are ranked.")
     ] = None,
-    baseline: Annotated[str | None, typer.Option(help="The forecaster whose scores fill gaps.")] = None,
+    baseline: Annotated[str | None, typer.Option(help="Who scales skill, and may fill gaps.")] = None,
     min_coverage: Annotated[float | None, typer.Option(help="The share of targets that earns a rank.")] = None,
     epsilon: Annotated[float | None, typer.Option(help="Rank by the worst-case mean within this radius.")] = None,
     block: Annotated[int | None, typer.Option(help="Bootstrap the confidence set, in blocks of this length.")] = None,
     unit: Annotated[Literal["time", "series"] | None, typer.Option(help="What counts as independent.")] = None,
+    by: Annotated[
+        Literal["horizon", "series", "origin", "time"] | None, typer.Option(help="Rank each of these by itself.")
+    ] = None,
     selection: Selection,
     output: Output,
     server: Server,
@@ -54,17 +57,40 @@ def leaderboard(
             epsilon=epsilon,
             block=block,
             unit=unit,
+            by=by,
             **selection.given(),
         )
-    rows = [{**entry, **_inference(entry)} for entry in board["entries"]]
-    columns = (*_STANDING, *(_IN_FULL if output.as_csv else _IN_BRIEF))
-    show(output, board, columns, [*rows, *board["unranked"]])
-    if not rows:
+    tables: list[Any] = board.get("groups") or [board]
+    key = [board["by"] or ""] if board.get("groups") else []
+    rows = [
+        {**entry, **_inference(entry), **_measures(entry, output), **dict.fromkeys(key, table.get("key"))}
+        for table in tables
+        for entry in (*table["entries"], *table["unranked"])
+    ]
+    measures = dict.fromkeys(
+        name for table in tables for entry in table["entries"] for name in _measures(entry, output)
+    )
+    if output.as_csv:
+        show(output, board, (*key, *_STANDING, *_IN_FULL, *measures), rows)
+    else:
+        show(output, board, (*key, *_STANDING, *measures, *_IN_BRIEF), rows)
+    if not board["entries"]:
         note(f"Nobody is ranked at revision {board['revision']}.")
+
+
+def _measures(entry: Mapping[str, Any], output: Output) -> Row:
+    """The hubs' figures that the entry has, as columns. A table for the eye has room for two intervals."""
+    coverage = entry.get("interval_coverage", {})
+    shares = [share for share in coverage if output.as_csv or len(coverage) <= 2 or share in ("0.5", "0.95")]
+    figures = {name: entry.get(name) for name in ("scaled_skill", "median_error", "median_scaled_skill")}
+    figures |= {f"interval_{100 * float(share):g}": coverage[share] for share in shares}
+    return {name: value for name, value in figures.items() if value is not None}
 
 
 def _inference(entry: Mapping[str, Any]) -> Row:
     """The entry's nested figures, as columns."""
+    if "gap" not in entry:
+        return {}
     gap, ranks = entry["gap"], entry.get("rank_interval") or {}
     return {
         **{column: gap[name] for column, name in _GAP.items()},

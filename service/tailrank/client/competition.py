@@ -92,11 +92,12 @@ class Competition:
         epsilon: float | None = None,
         block: int | None = None,
         unit: Literal["time", "series"] | None = None,
+        by: Literal["horizon", "series", "origin", "time"] | None = None,
         **selection: Unpack[Selection],
     ) -> Leaderboard:
         gaps = {"missing": missing, "baseline": baseline, "min_coverage": min_coverage}
         tests = {"epsilon": epsilon, "block": block, "unit": unit}
-        return cast(Leaderboard, self._analyse("/leaderboard", **gaps, **tests, **selection))
+        return cast(Leaderboard, self._analyse("/leaderboard", **gaps, **tests, by=by, **selection))
 
     def comparisons(self, a: str | None = None, b: str | None = None, **query: Any) -> Json:
         return self._analyse("/comparisons", a=a, b=b, **query)

@@ -40,6 +40,10 @@ class Entry(TypedDict):
     in_confidence_set: bool | None
     rank_interval: Json | None
     relative_skill: float
+    scaled_skill: float | None
+    interval_coverage: dict[str, float]
+    median_error: float | None
+    median_scaled_skill: float | None
 
 
 class Leaderboard(TypedDict):
@@ -50,6 +54,8 @@ class Leaderboard(TypedDict):
     batches: int | None
     entries: list[Entry]
     unranked: list[Json]
+    by: str | None
+    groups: list[Json] | None
     warnings: list[Json]
 
 
@@ -57,9 +63,15 @@ class Selection(TypedDict, total=False):
     """Which targets an answer is about, and as of when. `start` and `end` are the API's `from` and `to`."""
 
     series: str | Sequence[str] | None
-    horizon: int | None
+    exclude_series: str | Sequence[str] | None
+    horizon: int | Sequence[int] | None
     start: Time | None
     end: Time | None
+    origin_from: Time | None
+    origin_to: Time | None
+    exclude_origin: Time | Sequence[Time] | None
+    transform: Literal["log1p", "sqrt"] | None
+    set: str | None
     as_of: int | str | datetime | None
     score: Spec | None
     part: Literal["public", "private", "all"] | None

@@ -136,13 +136,16 @@ def by_forecasters(names: Sequence[str]) -> sa.ColumnElement[bool]:
     return _column.forecaster.in_(names)
 
 
-def touching(names: Sequence[str], horizon: int | None, span: Span) -> sa.ColumnElement[bool]:
+def touching(
+    names: Sequence[str], excluded: Sequence[str], horizons: Sequence[int], span: Span
+) -> sa.ColumnElement[bool]:
     """A condition for `page`: the revision wrote or ended a row of this selection."""
 
     def changed(table: sa.Table, *links: Any) -> sa.Exists:
         return sa.exists().where(
             series.c.competition == _column.competition,
             series.c.name.in_(names) if names else sa.true(),
+            series.c.name.not_in(excluded) if excluded else sa.true(),
             *links,
             table.c.time.between(_column.first_time, _column.last_time),
             table.c.time.between(span.first, span.last),
@@ -150,8 +153,8 @@ def touching(names: Sequence[str], horizon: int | None, span: Span) -> sa.Column
         )
 
     own_streams = [streams.c.series == series.c.id, streams.c.forecaster == _column.forecaster]
-    if horizon is not None:
-        own_streams.append(streams.c.horizon == horizon)
+    if horizons:
+        own_streams.append(streams.c.horizon.in_(horizons))
     return sa.or_(
         changed(forecasts, *own_streams, forecasts.c.stream == streams.c.id),
         changed(outcomes, _column.forecaster.is_(None), outcomes.c.series == series.c.id),

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 from functools import partial
 
 from tailrank.analyses.basel import BaselQuery, basel
-from tailrank.analyses.diagnostics import diagnostics
+from tailrank.analyses.diagnostics import DiagnosticsQuery, diagnostics
 from tailrank.analyses.monitor import MonitorQuery, monitor
-from tailrank.analyses.series_pages import HistoryQuery
 from tailrank.competitions.reading.selection import Pnl
 from tailrank.competitions.reading.views import View
 from tailrank.core.backtests.basel import DeskBacktest
@@ -69,9 +68,10 @@ def backtest(selected: View, forecaster: str, series: str, horizon: int) -> Back
 
 def _backtest(view: View, forecaster: str, series: str) -> Backtest:
     functional, times = view.definition.functional, view.competition.time_type
-    (result,) = diagnostics(view, HistoryQuery.whole(forecaster, _CURVE_POINTS)).results
+    (result,) = diagnostics(view, DiagnosticsQuery.whole(forecaster, _CURVE_POINTS)).results
     watch = monitor(view, MonitorQuery.whole(forecaster, _CURVE_POINTS)).results[0] if bets(functional) else None
-    desks = basel(view, BaselQuery.whole(forecaster, MOST_POINTS)).results if var_levels(functional) else []
+    is_regulated = var_levels(functional) and not (view.origins or view.transform)
+    desks = basel(view, BaselQuery.whole(forecaster, MOST_POINTS)).results if is_regulated else []
     desk = next(iter(desks), None)
     outcomes, exceptions = outcome_chart(view, forecaster)
     calibration: list[Chart] = []

@@ -27,7 +27,7 @@ class Pen:
     colour: str
     dashes: str = ""
     width: float = 1.8
-    mark: Literal["line", "steps", "dots", "crosses", "bars"] = "line"
+    mark: Literal["line", "steps", "dots", "crosses", "bars", "area"] = "line"
 
 
 def pen(index: int, width: float = 1.8) -> Pen:
@@ -36,7 +36,10 @@ def pen(index: int, width: float = 1.8) -> Pen:
 
 @dataclass(frozen=True)
 class Line:
-    """One curve. A `guide` is drawn, but has no numbers of its own. `notes` follow each value in the hover text."""
+    """One curve. A `guide` is drawn, but has no numbers of its own. `notes` follow each value in the hover text.
+
+    An area reaches from `lows` up to `y`.
+    """
 
     name: str
     x: Sequence[Any]
@@ -44,6 +47,12 @@ class Line:
     pen: Pen
     guide: bool = False
     notes: Sequence[str] = ()
+    lows: Sequence[float] = ()
+
+    def edges(self) -> list["Line"]:
+        """The curves that the line's numbers make: itself, or an area's two ends."""
+        ends = (("low", self.lows), ("high", self.y))
+        return [Line(f"{self.name}, {end}", self.x, y, self.pen) for end, y in ends] if self.lows else [self]
 
     def trace(self) -> dict[str, Any]:
         mark, colour = self.pen.mark, self.pen.colour
@@ -51,6 +60,10 @@ class Line:
         trace: dict[str, Any] = {"name": _label(self.name), "x": self.x, "y": list(map(_drawn, self.y))}
         notes = list(map(_label, self.notes))
         trace |= {"hoverinfo": "skip"} if self.guide else {"hovertemplate": hover, "text": notes}
+        if mark == "area":
+            outline = {"x": [*self.x, *self.x[::-1]], "y": trace["y"] + list(map(_drawn, self.lows[::-1]))}
+            fill = {"mode": "lines", "fill": "toself", "fillcolor": colour, "line": {"color": colour, "width": 1}}
+            return {"name": trace["name"], "hoverinfo": "skip"} | outline | fill
         if mark == "bars":
             return trace | {"type": "bar", "marker": {"color": colour}}
         if mark in ("dots", "crosses") or len(self.x) == 1:
@@ -112,7 +125,7 @@ class Chart:
 
     def table(self) -> tuple[list[str], list[list[str]]]:
         """The head and some of the points, for readers who can't see the chart."""
-        lines = [line for line in self.lines if not line.guide]
+        lines = [edge for line in self.lines if not line.guide for edge in line.edges()]
         values = [dict(zip(line.x, line.y, strict=True)) for line in lines]
         fullest = max(values, key=len)
         rows = [

@@ -11,6 +11,7 @@ from tailrank.analyses.regulatory_report import RegulatoryQuery
 from tailrank.competitions.reading.selection import PnlChoice
 from tailrank.competitions.reading.views import View
 from tailrank.core.backtests.desk_days import var_levels
+from tailrank.core.transforms import is_transformable
 from tailrank.ingest.validation import QueryModel
 
 Item = TypeVar("Item")
@@ -51,6 +52,7 @@ class Choices:
     horizons: list[int]
     has_var: bool
     has_hypothetical: bool
+    has_scales: bool
 
 
 @dataclass(frozen=True)
@@ -66,14 +68,19 @@ def choices(view: View) -> Choices:
     """The form's choices. What is selected is among them, so that sending the form again changes nothing."""
     known = view.series()
     listed = {*sorted(known)[:_MOST_CHOICES], *view.scope.series}
-    horizons = {*view.terms.horizons, *([] if view.scope.horizon is None else [view.scope.horizon])}
+    horizons = {*view.terms.horizons, *view.scope.horizons}
     return Choices(
         sorted(listed),
         len(known - listed),
         sorted(horizons),
         bool(var_levels(view.definition.functional)),
         view.has_hypothetical,
+        view.transform is not None or (is_transformable(view.definition.functional) and _has_no_negatives(view)),
     )
+
+
+def _has_no_negatives(view: View) -> bool:
+    return not view.definition.functional.needs_convention and not (view.panel.outcomes < 0).any()
 
 
 def slice_of(items: Sequence[Item], number: int) -> Slice[Item]:

@@ -1,16 +1,15 @@
 """Outcomes against forecasts, with the exceptions marked. Values are as sent, on the forecast's own axis."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tailrank.competitions.reading.views import View
-from tailrank.core import ragged
 from tailrank.core.arrays import Floats, Ints
 from tailrank.core.backtests.history import Moment
 from tailrank.core.components import Quantile, Threshold, Variance
 from tailrank.core.contracts import Functional
-from tailrank.core.functionals.parametric import Parametric
+from tailrank.core.intervals import central_intervals, quantiles_by_level
 from tailrank.web import formats, wording
 from tailrank.web.charts import GREY, INK, RED, Chart, Line, Pen, evenly, pen
 
@@ -18,6 +17,7 @@ MOST_POINTS = 5000
 _MOST_CURVES = 5
 _MOST_DOTS = 400
 _LISTED = 20
+_FAN_COLOURS = ("#d3e5f5", "#a5c9ea", "#74abdc")
 
 
 @dataclass(frozen=True)
@@ -37,8 +37,12 @@ def outcome_chart(view: View, forecaster: str) -> tuple[Chart, Exceptions | None
     x, watched = clock.show_all(times[rows]), farthest_threshold(view.definition.functional)
     style = Pen(GREY, mark="dots") if len(rows) <= _MOST_DOTS else Pen(GREY, width=0.7)
     lines = [_outcome_line(view.definition.functional, x, own.values[rows], outcome[rows], style)]
-    curves = _forecast_curves(view.definition.functional, own.values[rows], watched)
-    lines += [Line(name, x, y.tolist(), pen(index, 1.3)) for index, (name, y) in enumerate(curves.items())]
+    fan = _fan(view.definition.functional, x, own.values[rows])
+    if fan:
+        lines = [*fan, replace(lines[0], pen=replace(style, colour=INK))]
+    else:
+        curves = _forecast_curves(view.definition.functional, own.values[rows], watched)
+        lines += [Line(name, x, y.tolist(), pen(index, 1.3)) for index, (name, y) in enumerate(curves.items())]
     caption, exceptions = "Each forecast beside what then happened.", None
     if watched is not None:
         # In the series' unit, as the tests count them.
@@ -52,13 +56,32 @@ def outcome_chart(view: View, forecaster: str) -> tuple[Chart, Exceptions | None
         exceptions = Exceptions(watched.name, len(hits), list(zip(*columns, strict=True)))
         side = "above" if watched.upper else "below"
         caption = f"A cross marks an outcome {side} {watched.name}: {formats.counted(len(hits), 'exception')}."
+    if fan:
+        caption = f"The fan shows the central intervals. {caption}"
     if view.has_hypothetical:
         caption += f" This is {view.pnl} P&L."
     if len(rows) < len(own):
         caption += f" Of {len(own):,} days, the highest and lowest of each stretch are drawn. Narrow the dates for all."
     title = "Outcomes against forecasts"
     y_title = wording.AXES[convention] if view.definition.functional.has_unit else "Probability"
+    y_title = f"{y_title}, {view.transform}" if view.transform else y_title
     return Chart(title=title, caption=caption, y_title=y_title, lines=lines, times=clock), exceptions
+
+
+def _fan(functional: Functional, x: list[Moment], forecast: Floats) -> list[Line]:
+    """Up to three central intervals, the widest first, and the median; nothing unless the forecast is just those."""
+    quantiles = quantiles_by_level(functional, forecast)
+    intervals = central_intervals(quantiles)
+    if not intervals or (functional.is_point and len(functional.components) > 2 * len(intervals) + 1):
+        return []
+    widest = max(intervals)
+    shares = [widest, *(share for share in (0.8, 0.5) if share in intervals and share < widest)]
+    areas = [
+        Line(f"{100 * share:g}% interval", x, high.tolist(), Pen(colour, mark="area"), lows=low.tolist())
+        for share, colour in zip(shares, _FAN_COLOURS, strict=False)
+        for low, high in [intervals[share]]
+    ]
+    return [*areas, Line("median", x, quantiles[0.5].tolist(), pen(0, 1.5))] if 0.5 in quantiles else areas
 
 
 def _outcome_line(functional: Functional, x: list[Moment], forecast: Floats, outcome: Floats, style: Pen) -> Line:
@@ -78,14 +101,6 @@ def farthest_threshold(functional: Functional) -> Threshold | None:
 
 def _forecast_curves(functional: Functional, forecast: Floats, watched: Threshold | None) -> dict[str, Floats]:
     """What can be drawn on the outcomes' scale."""
-    if functional.is_list:
-        low, median, high = ragged.by_row(
-            lambda samples: np.nanquantile(samples, [0.05, 0.5, 0.95], axis=1).T, forecast
-        ).T
-        return {"median of samples": median, "5% of samples": low, "95% of samples": high}
-    if isinstance(functional, Parametric):
-        family = functional.distributions(forecast)
-        return {"median": family.quantile(0.5), "5%": family.quantile(0.05), "95%": family.quantile(0.95)}
     shown = evenly(functional.components, _MOST_CURVES)
     curves: dict[str, Floats] = {}
     for part in functional.components:

@@ -9,6 +9,7 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import RedirectResponse
 from fastapi.routing import APIRoute
 
+from tailrank.analyses.diagnostics import DiagnosticsQuery, diagnostics
 from tailrank.api.access import CompetitionAccess
 from tailrank.api.gateway import path_of, root_of
 from tailrank.competitions.model.holdout import is_revealed
@@ -20,10 +21,11 @@ from tailrank.web.backtest import backtest
 from tailrank.web.contest import contest_page
 from tailrank.web.extent import extent
 from tailrank.web.filters import BacktestQuery, IndexQuery, MorningQuery, OverviewQuery, Slice, choices, slice_of
+from tailrank.web.heat_map import heat_map
 from tailrank.web.regulatory import RegulatoryReportQuery, morning, regulatory_response
 from tailrank.web.rendering import UNSTORED, page
 from tailrank.web.report import ReportQuery, report_response
-from tailrank.web.sections import Omitted
+from tailrank.web.sections import Omitted, attempt
 from tailrank.web.standings import comparison
 from tailrank.web.verdict_grid import Grid, Row, contestants, grid
 from tailrank.web.visitors import CompetitionVisit, Visit
@@ -64,13 +66,13 @@ def overview_page(visit: CompetitionVisit, query: Annotated[OverviewQuery, Query
     view = visit.view(query).qualified()
     if view.sight.is_sealed and not query.model_dump(exclude_defaults=True):
         return contest_page(visit)
-    if (holdout := view.competition.terms.holdout) and query.part is None:
+    if (holdout := view.competition.terms.holdout) and query.filled_from(view.preset).part is None:
         query = query.model_copy(update={"part": "private" if is_revealed(holdout, view.sight.now) else "public"})
         view = visit.view(query).qualified()
     compared = comparison(view, query)
-    verdicts = grid(view, contestants(compared.board))
-    rows = _rows(verdicts, query)
-    return _page(visit, view, query, "overview.html", compared=compared, extent=extent(view), grid=verdicts, rows=rows)
+    heat, verdicts = heat_map(view, query), grid(view, contestants(compared.board))
+    shown = {"compared": compared, "heat": heat, "extent": extent(view), "grid": verdicts}
+    return _page(visit, view, query, "overview.html", rows=_rows(verdicts, query), **shown)
 
 
 @router.get("/competitions/{id}/backtest")
@@ -82,7 +84,8 @@ def backtest_page(visit: CompetitionVisit, query: Annotated[BacktestQuery, Query
         shown = backtest(view, query.forecaster, streams[0].series, streams[0].horizon)
         return _page(visit, view, query, "backtest.html", backtest=shown)
     verdicts = grid(view, [query.forecaster])
-    return _page(visit, view, query, "forecaster.html", grid=verdicts, rows=_rows(verdicts, query))
+    pooled = attempt(lambda: diagnostics(view, DiagnosticsQuery(forecaster=query.forecaster, pool=True, points=0)))
+    return _page(visit, view, query, "forecaster.html", grid=verdicts, rows=_rows(verdicts, query), pooled=pooled)
 
 
 @router.get("/competitions/{id}/report")

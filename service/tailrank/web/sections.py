@@ -46,7 +46,8 @@ def remembered(view: View, what: Hashable, compute: Callable[[], Result]) -> Res
         return compute()
     # Under given terms, secret forecasts only ever come to light, so the numbers of visible ones say which they are.
     visible = (view.sight.is_limited, view.sight.own_name, tuple(map(len, view.panel.forecasts.values())))
-    key = (what, view.competition.digest, view.digest, view.scope, view.part, view.pnl, str(view.definition), visible)
+    chosen = (view.scope, view.origins, view.part, view.pnl, view.transform, str(view.definition))
+    key = (what, view.competition.digest, view.digest, chosen, visible)
     with _lock:
         if key in _results:
             _results.move_to_end(key)

@@ -101,6 +101,8 @@ class Comparison:
 
 def comparison(view: View, query: LeaderboardQuery, subject: str | None = None) -> Comparison:
     """The leaderboard and its charts. A `subject` who has a rank is among the leaders, however low it is."""
+    # Groups are the heat map's to show.
+    query, view = query.filled_from(view.preset).model_copy(update={"by": None}), view.without_preset()
     options = query.model_dump_json(include=set(LeaderboardQuery.model_fields))
     return remembered(view, ("comparison", options, subject), partial(_compare, view, query, subject))
 

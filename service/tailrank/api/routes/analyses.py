@@ -6,11 +6,10 @@ from fastapi import APIRouter, Query, Response
 
 from tailrank.analyses.basel import BaselPage, BaselQuery, basel
 from tailrank.analyses.comparisons import ComparisonQuery, Comparisons, comparisons
-from tailrank.analyses.diagnostics import DiagnosticsPage, diagnostics
+from tailrank.analyses.diagnostics import DiagnosticsPage, DiagnosticsQuery, diagnostics
 from tailrank.analyses.leaderboard import Leaderboard, LeaderboardQuery, leaderboard
 from tailrank.analyses.monitor import MonitorPage, MonitorQuery, monitor
 from tailrank.analyses.murphy import MurphyDiagram, MurphyQuery, murphy
-from tailrank.analyses.series_pages import HistoryQuery
 from tailrank.api.access import COMPETITION, Reader
 from tailrank.api.analysing import analyse, deferrable
 
@@ -36,8 +35,8 @@ def get_murphy(access: Reader, query: Annotated[MurphyQuery, Query()]) -> Respon
 
 
 @router.get("/diagnostics", response_model=DiagnosticsPage, **deferrable())
-def get_diagnostics(access: Reader, query: Annotated[HistoryQuery, Query()]) -> Response:
-    """One forecaster's backtests, with a verdict for each series."""
+def get_diagnostics(access: Reader, query: Annotated[DiagnosticsQuery, Query()]) -> Response:
+    """One forecaster's backtests, with a verdict for each series; with `pool`, one for all."""
     return analyse(access, diagnostics, query)
 
 

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import ConfigDict, Field
 
 from tailrank.competitions.model.calendars import CalendarTerms
+from tailrank.competitions.model.evaluation_sets import EvaluationSet
 from tailrank.competitions.model.series_info import SeriesInfo
 from tailrank.core.backtests.rule_books import RuleBookName
 from tailrank.ingest.reader import DEFAULT_SERIES, LARGEST_HORIZON
@@ -89,6 +90,8 @@ class Terms(StrictModel):
     """How the leaderboard treats gaps."""
     baseline: str | None = None
     min_coverage: float = Field(0.5, ge=0, le=1)
+    evaluation_sets: Annotated[dict[str, EvaluationSet], Field(max_length=200)] | None = None
+    """Selections by name, for the parameter `set`. Each may also hold the leaderboard's parameters."""
     disqualified: Annotated[list[str], Field(max_length=10_000)] | None = None
     """Forecasters left out of every ranking, and of what counts as an eligible target."""
     overlap: Overlap | Annotated[dict[str, Overlap], Field(max_length=10_000)] | None = None

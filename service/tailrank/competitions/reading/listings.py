@@ -112,15 +112,13 @@ class Listing:
             names, found = view.scope.find(session, view.competition, self.submission or view.revision)
             found = [stream for stream in found if not chosen or stream.forecaster in chosen]
             if self.kind in ("outcomes", "targets"):
-                asked = [horizon for horizon in view.terms.horizons if view.scope.horizon in (None, horizon)]
+                asked = [horizon for horizon in view.terms.horizons if view.scope.has_horizon(horizon)]
                 lanes = [
                     (series, horizon) for series in names for horizon in (asked if self.kind == "targets" else [0])
                 ]
                 if view.terms.outcome_per_horizon:
                     lanes = [
-                        lane
-                        for lane in stored.outcome_lanes(session, list(names))
-                        if view.scope.horizon in (None, lane[1])
+                        lane for lane in stored.outcome_lanes(session, list(names)) if view.scope.has_horizon(lane[1])
                     ]
         if self.kind in ("outcomes", "targets"):
             forecast = self._series_forecast() if chosen else names
@@ -130,7 +128,7 @@ class Listing:
     def _series_forecast(self) -> set[int]:
         """The series of the forecasters' forecasts, at any time, as far as the caller may see them."""
         view = self.view.rescoped(span=Span()).with_excluded()
-        panel = replace(view, definition=view.competition.definition).panel
+        panel = replace(view, definition=view.competition.definition, origins=None, transform=None).panel
         own = (panel.forecasts[name] for name in self.forecasters if name in panel.forecasts)
         return {series for each in own for series in distinct(panel.series[each.targets]).tolist()}
 
@@ -167,7 +165,11 @@ class Listing:
         view = self.view
         horizon = stream.horizon if view.terms.outcome_per_horizon else None
         rows = stored.read_outcomes(session, [stream.series], span, view.revision, *fields, limit=size, horizon=horizon)
-        return rows.take(view.in_part(_targets_of(stream, series, rows))), _last(rows, size)
+        kept = view.in_part(targets := _targets_of(stream, series, rows))
+        # An outcome that all horizons share has no origin.
+        if self.kind == "targets" or horizon is not None:
+            kept &= view.from_origins(targets.times, targets.horizons)
+        return rows.take(kept), _last(rows, size)
 
     def _forecasts(
         self, session: Session, stream: StreamRow, series: str, span: Span, size: int
@@ -198,6 +200,8 @@ class Listing:
         view = self.view
         if self.submission is not None:
             rows = rows.take(rows["revision"] == self.submission)
+        if view.origins is not None:
+            rows = rows.take(view.from_origins(rows["time"], np.full(len(rows), stream.horizon)))
         if not len(rows) or not (view.sight.is_limited or self.kind == "scores" or view.part != "all"):
             return rows
         targets = _targets_of(stream, series, rows)
@@ -214,10 +218,10 @@ class Listing:
         """The rows' scores. The stored ones serve for the newest revision under the competition's own score."""
         view = self.view
         newest = competitions.find(session, view.competition.id)
-        if newest is not None and newest.revision == view.revision and view.definition == newest.definition:
+        if newest and (newest.revision, newest.definition, None) == (view.revision, view.definition, view.transform):
             return rows["score"]
         alignment = view.competition.alignment(np.full(len(rows), stream.series), {stream.series: series})
-        return view.scores(stream.forecaster, alignment.both(values, rows["outcome"]))
+        return view.scores(stream.forecaster, view.on_scale(stream.forecaster, alignment.both(values, rows["outcome"])))
 
 
 def _targets_of(stream: StreamRow, series: str, rows: stored.Rows) -> Targets:

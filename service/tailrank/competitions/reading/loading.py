@@ -22,23 +22,36 @@ from tailrank.store.streams import StreamIndex, StreamRow
 
 @dataclass(frozen=True)
 class Scope:
-    """Which targets: all series if `series` is empty, all horizons if `horizon` is None.
+    """Which targets: all series if `series` is empty, but not `excluded_series`; all horizons if `horizons` is.
 
     Unless `in_units`, `series_scale` is not applied. With a `forecaster`, only their forecasts are read.
     """
 
     series: tuple[str, ...] = ()
-    horizon: int | None = None
+    horizons: tuple[int, ...] = ()
     span: Span = Span()  # noqa: RUF009 - frozen
     in_units: bool = True
     forecaster: str | None = None
+    excluded_series: frozenset[str] = frozenset()
+
+    @property
+    def horizon(self) -> int | None:
+        """The shortest horizon that was asked for."""
+        return min(self.horizons, default=None)
+
+    def has_series(self, name: str) -> bool:
+        return (not self.series or name in self.series) and name not in self.excluded_series
+
+    def has_horizon(self, horizon: int) -> bool:
+        return not self.horizons or horizon in self.horizons
 
     def find(self, session: Session, competition: Competition, revision: int) -> tuple[dict[int, str], list[StreamRow]]:
         """The names by id of the series that may have rows at a revision, and their streams."""
         ids = streams.find_series(session, competition.number, self.series or None, in_use_at=revision)
+        ids = {name: number for name, number in ids.items() if name not in self.excluded_series}
         found = streams.find_streams(session, list(ids.values()), self.forecaster, in_use_at=revision)
         names = {number: name for name, number in ids.items()}
-        return names, [stream for stream in found if self.horizon in (None, stream.horizon)]
+        return names, [stream for stream in found if self.has_horizon(stream.horizon)]
 
 
 def load_panel(session: Session, competition: Competition, scope: Scope, revision: int) -> Panel:
@@ -129,8 +142,8 @@ def _read_observed(
     session: Session, series: list[int], scope: Scope, revision: int, alignment: Callable[[Ints], Alignment]
 ) -> Observed:
     rows = stored.read_outcomes(session, series, scope.span, revision, "horizon", *OUTCOME_FIELDS)
-    if scope.horizon is not None:
-        rows = rows.take(np.isin(rows["horizon"], [scope.horizon, EVERY_HORIZON]))
+    if scope.horizons:
+        rows = rows.take(np.isin(rows["horizon"], [*scope.horizons, EVERY_HORIZON]))
     rows = rows.take(pair_order(rows["time"], rows["series"]))
     aligned = map(alignment(rows["series"]).outcomes, (rows[name] for name in OUTCOME_FIELDS))
     return Observed(rows["time"], rows["series"], rows["horizon"], *aligned)

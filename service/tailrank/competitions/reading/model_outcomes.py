@@ -25,16 +25,17 @@ def list_model_outcomes(view: View, forecasters: Sequence[str], after: tuple[Any
 def _rows(
     view: View, forecasters: Sequence[str], after: tuple[Any, ...] | None, most: int
 ) -> Iterator[tuple[tuple[Any, ...], dict[str, Any]]]:
-    scope, series = view.scope, set(view.scope.series)
+    scope, is_sifted = view.scope, view.sight.is_limited or view.origins is not None
     with view.service.database.reading() as session:
         found = find_model_streams(session, view.competition.number)
     for stream, number in sorted(found.items()):
-        is_chosen = (not forecasters or stream.forecaster in forecasters) and (not series or stream.series in series)
-        if not is_chosen or scope.horizon not in (None, stream.horizon) or (after and stream < after[:3]):
+        is_chosen = (not forecasters or stream.forecaster in forecasters) and scope.has_series(stream.series)
+        if not is_chosen or not scope.has_horizon(stream.horizon) or (after and stream < after[:3]):
             continue
         span = scope.span & Span(after[3] + 1) if after and stream == after[:3] else scope.span
         with view.service.database.reading() as session:
-            rows = read_model_outcomes(session, [number], span, view.revision, None if view.sight.is_limited else most)
+            rows = read_model_outcomes(session, [number], span, view.revision, None if is_sifted else most)
+        rows = rows.take(view.from_origins(rows["time"], np.full(len(rows), stream.horizon)))
         for hidden in _hidden(view, stream, rows["time"]):
             rows = rows.take(~hidden)
         labels = view.competition.time_type.show_all(rows["time"])

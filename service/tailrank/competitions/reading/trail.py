@@ -13,7 +13,7 @@ from tailrank.competitions.model.targets import Targets
 from tailrank.competitions.reading.listings import Listing
 from tailrank.competitions.reading.loading import Scope
 from tailrank.competitions.reading.views import View
-from tailrank.core.errors import Notice
+from tailrank.core.errors import Notice, TailrankError
 from tailrank.core.joins import distinct
 from tailrank.paging import split_page
 from tailrank.store import revisions, streams
@@ -64,9 +64,12 @@ class Submission(Revision):
 
 def list_revisions(view: View, after: int, limit: int, forecasters: Sequence[str] = ()) -> RevisionPage:
     """The revisions that touched the view's scope. Which scopes a hidden one touched is not told."""
+    if view.origins is not None:
+        raise TailrankError("invalid_parameter", "Revisions can't be chosen by origin. Use from and to.")
     conditions = [revisions.by_forecasters(forecasters)] if forecasters else []
     if filtered := view.scope != Scope():
-        conditions.append(revisions.touching(view.scope.series, view.scope.horizon, view.scope.span))
+        scope = view.scope
+        conditions.append(revisions.touching(scope.series, sorted(scope.excluded_series), scope.horizons, scope.span))
     entries: list[Revision] = []
     while len(entries) <= limit:
         with view.service.database.reading() as session:

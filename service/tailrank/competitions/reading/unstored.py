@@ -45,8 +45,8 @@ class UnstoredView(View):
         wanted = np.ones(len(lineup.times), dtype=bool)
         if self.scope.series:
             wanted &= np.isin(lineup.series, [number for number, name in names.items() if name in self.scope.series])
-        if self.scope.horizon is not None:
-            wanted &= lineup.horizons == self.scope.horizon
+        if self.scope.horizons:
+            wanted &= np.isin(lineup.horizons, self.scope.horizons)
         rows = slice(None) if wanted.all() else wanted
         alignment, positions = Alignment(self.definition), np.cumsum(wanted) - 1
         times, series, outcomes = lineup.times[rows], lineup.series[rows], alignment.outcomes(lineup.outcomes[rows])

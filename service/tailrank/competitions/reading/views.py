@@ -1,7 +1,7 @@
 """A competition as one caller may see it, at one revision and under one selection. Every read starts here."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import cached_property
 from typing import Any
@@ -22,12 +22,15 @@ from tailrank.competitions.model.terms import Terms
 from tailrank.competitions.model.timing import clock_of
 from tailrank.competitions.reading.loading import Scope
 from tailrank.competitions.reading.panel import Forecasts, Observed, Panel
-from tailrank.competitions.reading.selection import Pnl, PnlChoice, Selection
+from tailrank.competitions.reading.selection import Origins, Pnl, PnlChoice, Selection
 from tailrank.competitions.service import Service
-from tailrank.core.arrays import Floats, Mask
+from tailrank.core import ragged
+from tailrank.core.arrays import Floats, Ints, Mask
 from tailrank.core.definition import Definition
 from tailrank.core.errors import Notice, TailrankError, shown
 from tailrank.core.joins import distinct
+from tailrank.core.transforms import DOMAINS, Transform, outside, transformed
+from tailrank.ingest.clock import Clock
 from tailrank.refusals import NotFound
 from tailrank.store import presence, revisions, streams
 from tailrank.store.session import Session
@@ -39,7 +42,8 @@ class View:
 
     `terms` are those in force at the revision, and `definition` has the selection's score. `notices` belong in the
     answer's warnings. The panel is as if the forecasters `left_out` had sent nothing, and without the
-    `excluded_targets` unless it `keeps_excluded`. `pnl` says which column its outcomes are.
+    `excluded_targets` unless it `keeps_excluded`. `pnl` says which column its outcomes are. It has only the forecasts
+    from `origins`, and its values are under the `transform`. `preset` holds the parameters of the evaluation set.
     """
 
     service: Service
@@ -55,6 +59,9 @@ class View:
     keeps_excluded: bool = False
     part: Part = "all"
     pnl: Pnl = "actual"
+    origins: Origins | None = None
+    transform: Transform | None = None
+    preset: Mapping[str, Any] = field(default_factory=dict)
 
     @cached_property
     def panel(self) -> Panel:
@@ -63,6 +70,8 @@ class View:
         panel = panel.without(self.sight.hidden_forecasts(panel.forecasts, panel.targets, ~np.isnan(panel.outcomes)))
         if self.terms.excluded_targets and not self.keeps_excluded:
             panel = panel.without(dict.fromkeys(panel.forecasts, self.excluded(panel.targets)))
+        if self.origins is not None:
+            panel = panel.without(dict.fromkeys(panel.forecasts, ~self.from_origins(panel.times, panel.horizons)))
         if self.part != "all":
             observed = panel.observed
             kept = self.in_part(Targets(observed.times, observed.series, observed.horizons, panel.series_names))
@@ -72,14 +81,15 @@ class View:
             panel = panel.without(dict.fromkeys(present, np.ones(len(panel.times), dtype=bool)))
         if self.pnl == "hypothetical":
             panel = panel.on_hypothetical(by_horizon=self.terms.outcome_per_horizon)
-        elif self.definition == panel.definition:
+        elif self.definition == panel.definition and self.transform is None:
             return panel
         # After hiding, so that no refusal quotes a secret value.
-        forecasts = {
-            name: replace(own, scores=self.scores(name, panel.with_outcomes(own)))
-            for name, own in panel.forecasts.items()
-        }
-        return replace(panel, definition=self.definition, forecasts=forecasts)
+        forecasts = {}
+        for name, own in panel.forecasts.items():
+            aligned = self.on_scale(name, panel.with_outcomes(own))
+            forecasts[name] = Forecasts(own.targets, aligned.forecast, self.scores(name, aligned))
+        outcomes = panel.outcomes if self.transform is None else transformed(self.transform, panel.outcomes)
+        return replace(panel, definition=self.definition, outcomes=outcomes, forecasts=forecasts)
 
     @cached_property
     def forecasters(self) -> list[str]:
@@ -99,7 +109,19 @@ class View:
 
     @cached_property
     def schedules(self) -> Schedules:
-        return Schedules(self.terms, clock_of(self.terms, self.competition.time_type))
+        return Schedules(self.terms, self.clock)
+
+    @cached_property
+    def clock(self) -> Clock:
+        """The clock under the terms at this revision. If those have no step, the present one tells the origins."""
+        own = clock_of(self.terms, self.competition.time_type)
+        return own if own.step else replace(own, step=self.competition.clock.step)
+
+    def from_origins(self, times: Ints, horizons: Ints) -> Mask:
+        """Which of these targets are forecast from the view's origins."""
+        if self.origins is None:
+            return np.ones(len(times), dtype=bool)
+        return self.origins.hold(self.clock.origins(times, horizons))
 
     def excluded(self, targets: Targets) -> Mask:
         return excluded(self.terms, self.competition.time_type, targets)
@@ -132,6 +154,10 @@ class View:
             np.searchsorted(ids, targets.series)
         ]
 
+    def without_preset(self) -> "View":
+        """The view for a query that has been filled from its evaluation set, and is to get no more from it."""
+        return replace(self, preset={}) if self.preset else self
+
     def with_excluded(self) -> "View":
         """The view with the excluded targets too."""
         return replace(self, keeps_excluded=True) if self.terms.excluded_targets else self
@@ -145,16 +171,17 @@ class View:
                 listed = {row.name for row in presence.latest_outcomes(session, list(found.values()))}
             return listed | (found.keys() & own.values())
         if self.sight.is_limited:
-            panel = replace(
-                self, scope=Scope(tuple(among)), definition=self.competition.definition, keeps_excluded=True
-            ).panel
+            whole = replace(self, scope=Scope(tuple(among)), origins=None, transform=None, keeps_excluded=True)
+            panel = replace(whole, definition=self.competition.definition).panel
             ids = distinct(np.concatenate([panel.series, panel.observed.series]))
             return {panel.series_names[number] for number in ids.tolist()}
         with self.service.database.reading() as session:
             return set(streams.find_series(session, self.competition.number, among or None, in_use_at=self.revision))
 
     def rescoped(self, **changes: Any) -> "View":
-        """The view with these fields of its scope changed."""
+        """The view with these fields of its scope changed. A `horizon` stands for just that one, or None for all."""
+        if "horizon" in changes:
+            changes["horizons"] = () if (horizon := changes.pop("horizon")) is None else (horizon,)
         scope = replace(self.scope, **changes)
         return self if scope == self.scope else replace(self, scope=scope)
 
@@ -175,10 +202,28 @@ class View:
             detail = f"Nobody has submitted as {shown(forecaster)}. Forecasters: {known}."
             raise NotFound("unknown_forecaster", detail, parameter=parameter)
 
+    def on_scale(self, forecaster: str, aligned: Aligned) -> Aligned:
+        """The forecasts and outcomes under the view's transform; a refusal if it can't take one that is scored."""
+        if self.transform is None:
+            return aligned
+        forecast, outcome = aligned.forecast, aligned.outcome
+        wrong = outside(self.transform, ragged.extremes(forecast))
+        if wrong.any() or outside(self.transform, outcome).any():
+            least = np.minimum(np.nanmin(ragged.extremes(forecast), axis=1), outcome)
+            if (rows := outside(self.transform, least)).any():
+                detail = (
+                    f"{self.transform} needs values {DOMAINS[self.transform]}, but {rows.sum():,} forecast(s) of "
+                    f"{shown(forecaster)} or their outcomes go down to {least[rows].min():g}. Select other series or "
+                    "times, or correct or disqualify them."
+                )
+                raise TailrankError("score_domain", detail, parameter="transform")
+        return Aligned(aligned.definition, *(transformed(self.transform, own) for own in (forecast, outcome)))
+
     def scores(self, forecaster: str, aligned: Aligned) -> Floats:
         """The scores under the selection's score, which may not take all that the competition's own does."""
         aligned = replace(aligned, definition=self.definition)
-        if (self.definition != self.competition.definition or self.pnl != "actual") and (faults := aligned.faults()):
+        is_checked = (self.definition, self.pnl, self.transform) == (self.competition.definition, "actual", None)
+        if not is_checked and (faults := aligned.faults()):
             detail = (
                 f"The {self.definition.score.type} score can't take {faults.invalid.sum()} forecast(s) of "
                 f"{shown(forecaster)} or their outcomes. {faults.listed()[0].detail} "
@@ -189,21 +234,37 @@ class View:
 
 
 def open_view(service: Service, competition: Competition, caller: Caller, selection: Selection) -> View:
-    scope = selection.scope(competition.clock)
-    definition = selection.definition(competition, service.settings)
     with service.database.reading() as session:
+        preset = _preset(session, competition, selection)
+        selection = selection.filled_from(preset)
+        scope, origins = selection.scope(competition.clock), selection.origins(competition.clock)
+        definition = selection.definition(competition.definition, service.settings)
         revision = selection.revision(session, competition)
         digest, terms = _state_at(session, competition, revision)
     sight = Sight(caller, competition, datetime.now(UTC))
     view, notices = View(service, competition, sight, scope, revision, digest, terms, competition.definition, ()), []
-    if scope.series and (unknown := sorted(set(scope.series) - view.series(scope.series))):
+    if (named := {*scope.series, *scope.excluded_series}) and (unknown := sorted(named - view.series(sorted(named)))):
         notices.append(Notice("unknown_series", f"There is no data for series {', '.join(map(shown, unknown[:10]))}."))
-    if scope.horizon is not None and scope.horizon not in terms.horizons:
-        notices.append(Notice("unknown_horizon", f"Horizon {scope.horizon} is not among the competition's."))
+    for horizon in sorted(set(scope.horizons).difference(terms.horizons))[:10]:
+        notices.append(Notice("unknown_horizon", f"Horizon {horizon} is not among the competition's."))
     pnl: Pnl = selection.pnl if isinstance(selection, PnlChoice) else "actual"
     if selection.part is not None and terms.holdout is None:
         raise TailrankError("invalid_parameter", "'part' is for a competition with a holdout.", parameter="part")
-    return replace(view, definition=definition, part=selection.part or "all", notices=tuple(notices), pnl=pnl)
+    view = replace(view, definition=definition, part=selection.part or "all", notices=tuple(notices), pnl=pnl)
+    return replace(view, origins=origins, transform=selection.transform, preset=preset)
+
+
+def _preset(session: Session, competition: Competition, selection: Selection) -> Mapping[str, Any]:
+    """The parameters of the selection's evaluation set: as it was at the revision, or else as it is now."""
+    if selection.evaluation_set is None:
+        return {}
+    terms = _state_at(session, competition, selection.revision(session, competition))[1]
+    sets = (competition.terms.evaluation_sets or {}) | (terms.evaluation_sets or {})
+    if selection.evaluation_set not in sets:
+        known = ", ".join(map(shown, list(sets)[:20])) or "none yet"
+        detail = f"There is no set {shown(selection.evaluation_set)}. The competition's evaluation_sets: {known}."
+        raise TailrankError("unknown_set", detail, parameter="set")
+    return sets[selection.evaluation_set]
 
 
 def _state_at(session: Session, competition: Competition, revision: int) -> tuple[str, Terms]:

@@ -16,6 +16,7 @@ from tailrank.competitions.model.holdout import check_holdout
 from tailrank.competitions.model.schedules import Schedules
 from tailrank.competitions.model.terms import Terms
 from tailrank.competitions.model.timing import clock_of
+from tailrank.competitions.reading.selection import Selection, require_step
 from tailrank.competitions.writing import ledger
 from tailrank.competitions.writing.receipts import archived
 from tailrank.core.backtests.desk_days import var_levels
@@ -46,6 +47,7 @@ def create(
 ) -> CompetitionDescription:
     terms = _checked(terms, competition_id, time_type, limits)
     _check_suits(definition, terms)
+    _check_sets(definition, terms, time_type, limits)
     session.lock(f"competition {competition_id}")
     if competitions.find(session, competition_id) is not None:
         raise Conflict("competition_exists", f"The competition {shown(competition_id)} exists.", pointer="#/id")
@@ -72,6 +74,7 @@ def amend(
     if terms == competition.terms:
         return describe(competition)
     _check_suits(competition.definition, terms)
+    _check_sets(competition.definition, terms, competition.time_type, limits)
     if competition.terms.archived and terms.archived:
         raise archived(competition)
     if terms.outcome_per_horizon != competition.terms.outcome_per_horizon:
@@ -129,6 +132,21 @@ def _check_suits(definition: Definition, terms: Terms) -> None:
     for name, bound in (("minimum", terms.minimum), ("maximum", terms.maximum)):
         if bound is not None and definition.functional.outcome_names:
             raise _invalid(f"The outcomes are names, so they have no {name}. Leave it out.", name)
+
+
+def _check_sets(definition: Definition, terms: Terms, time_type: TimeType, limits: Limits) -> None:
+    """Refuse an evaluation set that no request could use."""
+    for name, parameters in (terms.evaluation_sets or {}).items():
+        require_name(name, "set", limits, pointer=pointer_to("evaluation_sets", name))
+        try:
+            selection, clock = Selection().filled_from(parameters), clock_of(terms, time_type)
+            selection.scope(clock)
+            selection.origins(clock)
+            selection.definition(definition, limits)
+            if parameters.get("by") == "origin":
+                require_step(clock, "by")
+        except TailrankError as error:
+            raise _invalid(f"In the set {shown(name)}: {error.detail}", "evaluation_sets", name) from None
 
 
 def _check_units_kept(session: Session, competition: Competition, terms: Terms) -> None:

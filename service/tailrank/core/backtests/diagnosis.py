@@ -61,14 +61,18 @@ def verdict_only(definition: Definition, history: History, series: str = "defaul
 
 
 def diagnose(
-    definition: Definition, history: History, series: str = "default", points: int = DEFAULT_POINTS
+    definition: Definition,
+    history: History,
+    series: str = "default",
+    points: int = DEFAULT_POINTS,
+    checks: list[Check] | None = None,
 ) -> SeriesBacktest:
     """Every test of one series, with its verdict, decomposition and curves.
 
-    Each curve has at most `points` points, and 0 leaves the curves out.
+    Each curve has at most `points` points, and 0 leaves the curves out. `checks` take the place of the usual tests.
     """
     functional = definition.functional
-    result = _tested(definition, history, series, battery(functional))
+    result = _tested(definition, history, series, checks or battery(functional))
     if not len(history):
         return result
     terms: ScoreDecomposition | None

@@ -1,6 +1,5 @@
 """The leaderboard: the standings, and how far they can be trusted."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -51,7 +50,10 @@ class LeaderboardEntry:
     `score` is the mean over `n` targets; with `epsilon`, the worst-case mean, `degenerate` if the largest score.
     `n_missing` counts the eligible targets that it has no forecast for. The 90% model confidence set holds those
     who can't be told from the best; `reason` says why membership and `rank_interval` are null.
-    `parts` add up to `mean_score`. With `part=private`, `public_rank` is its rank on the public targets.
+    `parts` add up to `mean_score`. `scaled_skill` is `relative_skill` over the baseline's. `interval_coverage` is the
+    share of outcomes in each central interval, ends included. `median_error` is the median's mean absolute error, and
+    `median_scaled_skill` the scaled skill by that error.
+    With `part=private`, `public_rank` is its rank on the public targets.
     """
 
     rank: int
@@ -67,7 +69,11 @@ class LeaderboardEntry:
     mean_score: float
     degenerate: bool
     n_missing: int
-    parts: dict[str, float]
+    parts: dict[str, float] = field(default_factory=dict)
+    scaled_skill: float | None = None
+    interval_coverage: dict[str, float] = field(default_factory=dict)
+    median_error: float | None = None
+    median_scaled_skill: float | None = None
     reason: str | None
     public_rank: int | None = None
     public_rank_interval: RankInterval | None = None
@@ -106,16 +112,18 @@ def ranking(
     *,
     epsilon: float = 0.0,
     block: int | None = None,
-    parts: Callable[[str, Ints], dict[str, float]] = lambda name, targets: {},
+    tested: bool = True,
 ) -> Ranking:
     """The standings with their tests. With `block`, the confidence set is by the bootstrap.
 
-    `parts` gives a forecaster's mean score on some targets, split into named terms.
+    Unless `tested`, the entries have neither gaps nor a confidence set.
     """
     if not standings.places:
         return Ranking([], [])
     found = _Inference(Cautions() if epsilon else Cautions.of(board))
-    if epsilon:
+    if not tested:
+        found.gaps = dict.fromkeys(contenders.entrants, Gap())
+    elif epsilon:
         _add_robust_gaps(found, board, contenders, standings, epsilon)
     else:
         _add_gaps(found, board, contenders, standings)
@@ -141,7 +149,6 @@ def ranking(
                 mean_score=float(entrant.scores.mean()) if epsilon else place.score,
                 degenerate=place.degenerate,
                 n_missing=contenders.n_eligible - sent,
-                parts=parts(name, entrant.targets),
                 reason=found.reason if p_value is None else None,
             )
         )

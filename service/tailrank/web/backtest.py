@@ -66,12 +66,17 @@ def backtest(selected: View, forecaster: str, series: str, horizon: int) -> Back
     return remembered(view, ("backtest", forecaster), partial(_backtest, view, forecaster, series))
 
 
+def regulated_levels(view: View) -> int:
+    """How many levels of VaR a page shows a traffic light for. A hub's tail quantiles are no bank's VaR."""
+    is_other = view.origins or view.transform or view.terms.hub_target
+    return 0 if is_other else len(var_levels(view.definition.functional))
+
+
 def _backtest(view: View, forecaster: str, series: str) -> Backtest:
     functional, times = view.definition.functional, view.competition.time_type
     (result,) = diagnostics(view, DiagnosticsQuery.whole(forecaster, _CURVE_POINTS)).results
     watch = monitor(view, MonitorQuery.whole(forecaster, _CURVE_POINTS)).results[0] if bets(functional) else None
-    is_regulated = var_levels(functional) and not (view.origins or view.transform)
-    desks = basel(view, BaselQuery.whole(forecaster, MOST_POINTS)).results if is_regulated else []
+    desks = basel(view, BaselQuery.whole(forecaster, MOST_POINTS)).results if regulated_levels(view) else []
     desk = next(iter(desks), None)
     outcomes, exceptions = outcome_chart(view, forecaster)
     calibration: list[Chart] = []

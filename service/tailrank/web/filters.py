@@ -10,9 +10,9 @@ from tailrank.analyses.leaderboard import LeaderboardQuery
 from tailrank.analyses.regulatory_report import RegulatoryQuery
 from tailrank.competitions.reading.selection import PnlChoice
 from tailrank.competitions.reading.views import View
-from tailrank.core.backtests.desk_days import var_levels
 from tailrank.core.transforms import is_transformable
 from tailrank.ingest.validation import QueryModel
+from tailrank.web.backtest import regulated_levels
 
 Item = TypeVar("Item")
 
@@ -73,7 +73,7 @@ def choices(view: View) -> Choices:
         sorted(listed),
         len(known - listed),
         sorted(horizons),
-        bool(var_levels(view.definition.functional)),
+        bool(regulated_levels(view)),
         view.has_hypothetical,
         view.transform is not None or (is_transformable(view.definition.functional) and _has_no_negatives(view)),
     )

@@ -12,11 +12,11 @@ from tailrank.competitions.reading.views import View
 from tailrank.core.backtests import plausibility
 from tailrank.core.backtests.attribution import AttributionZone
 from tailrank.core.backtests.basel import DeskBacktest
-from tailrank.core.backtests.desk_days import var_levels
 from tailrank.core.backtests.diagnosis import SeriesBacktest
 from tailrank.core.backtests.traffic_light import TrafficLight
 from tailrank.core.backtests.verdict import Verdict
 from tailrank.core.backtests.zones import LIGHTS
+from tailrank.web.backtest import regulated_levels
 from tailrank.web.backtest_charts import SHOWN_LEVELS
 from tailrank.web.charts import MOST_LINES
 from tailrank.web.sections import Omitted, attempt, remembered
@@ -105,11 +105,11 @@ def grid(view: View, forecasters: Sequence[str]) -> Grid | Omitted:
         for cell in cells:
             rows.setdefault((cell.series, cell.horizon), Row(cell.series, cell.horizon, {})).cells[name] = cell
     ordered = sorted(rows.values(), key=lambda row: row.worst_first)
-    return Grid(done, ordered, len(var_levels(view.definition.functional)))
+    return Grid(done, ordered, regulated_levels(view))
 
 
 def _cells(view: View, forecaster: str) -> list[Cell]:
-    desks = basel(view, BaselQuery.whole(forecaster)).results if var_levels(view.definition.functional) else []
+    desks = basel(view, BaselQuery.whole(forecaster)).results if regulated_levels(view) else []
     by_lane = {(desk.series, desk.horizon): desk for desk in desks}
     results = verdicts(view, HistoryQuery.whole(forecaster)).results
     return [_cell(forecaster, result, by_lane.get((result.series, result.horizon))) for result in results]

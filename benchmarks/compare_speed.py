@@ -50,7 +50,7 @@ def small() -> Row:
 
 
 def large() -> Row:
-    body, query = sheet(20, 50_000, 2), CompareQuery(points=0)
+    body, query = sheet(400, 2500, 2), CompareQuery(points=0)
     found = discover([Input(body)], query, Limits())
 
     def read_and_analyse() -> pd.DataFrame:
@@ -64,7 +64,7 @@ def large() -> Row:
 
     ours = partial(tailrank.compare, body, points=0)
     work = "`tailrank.compare`, 1,000,000 rows of 2 models"
-    return compare(work, "`read_csv` and the analysis alone", ours=ours, theirs=read_and_analyse, check=check, runs=2)
+    return compare(work, "`read_csv` and the analysis alone", ours=ours, theirs=read_and_analyse, check=check, runs=1)
 
 
 def rows() -> list[Row]:

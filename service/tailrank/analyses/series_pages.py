@@ -14,7 +14,6 @@ from tailrank.competitions.reading.views import View
 from tailrank.core import work
 from tailrank.core.arrays import Ints
 from tailrank.core.backtests.history import DEFAULT_POINTS, Clock, History
-from tailrank.core.backtests.nulls import Nulls
 from tailrank.core.errors import Notice, TailrankError, shown
 from tailrank.ingest.times import TimeType
 from tailrank.paging import encode_cursor
@@ -94,7 +93,7 @@ def each_history(page_type: type[Page], view: View, query: SeriesQuery, judge: C
     """A page of results, one for each of the forecaster's streams."""
     name = meant_forecaster(view, query.forecaster)
     own = view.forecasts_of(name)
-    panel, nulls = view.panel, Nulls()
+    panel, nulls = view.panel, view.nulls
 
     def judge_stream(stream: Stream) -> Any:
         scored = stream.forecasts.take(~np.isnan(panel.outcomes[stream.forecasts.targets]))

@@ -1,5 +1,8 @@
 """`tailrank compare`, which needs no server."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -37,8 +40,19 @@ class CompareFlags(Flags):
     min_coverage: Annotated[float | None, typer.Option(help="The share of targets that earns a rank.")] = None
 
 
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Rests the garbage collector, which would search the freshly imported modules again and again."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
+
+
 @commands.command(rich_help_panel="Without a server")
 @grouped
+@_without_collecting()
 def compare(
     paths: Paths,
     *,

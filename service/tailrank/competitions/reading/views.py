@@ -26,6 +26,7 @@ from tailrank.competitions.reading.selection import Origins, Pnl, PnlChoice, Sel
 from tailrank.competitions.service import Service
 from tailrank.core import ragged
 from tailrank.core.arrays import Floats, Ints, Mask
+from tailrank.core.backtests.nulls import Nulls
 from tailrank.core.definition import Definition
 from tailrank.core.errors import Notice, TailrankError, shown
 from tailrank.core.joins import distinct
@@ -90,6 +91,11 @@ class View:
             forecasts[name] = Forecasts(own.targets, aligned.forecast, self.scores(name, aligned))
         outcomes = panel.outcomes if self.transform is None else transformed(self.transform, panel.outcomes)
         return replace(panel, definition=self.definition, outcomes=outcomes, forecasts=forecasts)
+
+    @cached_property
+    def nulls(self) -> Nulls:
+        """The null distributions, which the backtests of all its forecasters share."""
+        return Nulls()
 
     @cached_property
     def forecasters(self) -> list[str]:

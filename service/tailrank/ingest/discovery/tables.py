@@ -34,7 +34,7 @@ _NO_DATA = (*KEYS, FILE)
 _GLANCE = 200
 _MOST_LABELS = 12
 _DATE = (
-    r"(?i)\s*(?:\d{1,4}[-/.年]\d\d?[-/.月]\d{1,4}|\d\d?[-. ]*\pL{3,9}\.?[- ]\d{2,4}|\pL{3,9}\.? \d\d?\w*,? \d{4}"
+    r"(?i)\s*(?:\d{1,4}[-/.年]\d\d?[-/.月]\d{1,4}|\d\d?[-. ]*[^ -@]{3,9}\.?[- ]\d{2,4}|[^ -@]{3,9}\.? \d\d?\w*,? \d{4}"
     r"|\d{4}-\d\d$|\d{4}[- ]?Q[1-4]).*"
 )
 _TIME = rf"{_DATE}|[\d\W]*\d[\d\W]*|.*\d{{4}}.*"
@@ -313,10 +313,12 @@ def _is_numeric(column: Arrow, header: str) -> bool:
     """Whether a column holds numbers, or by its header and its digits was meant to."""
     if column.type != pa.string():
         return True
-    sample = _sample(column)
-    if len(sample) and take_apart(header).role in (*FORECAST_ROLES, "outcome") and matches(sample, r"\W*\d.*").all():
-        return not matches(sample, _DATE).any()
-    return bool(len(sample)) and (share_of_numbers(sample) >= 0.5 or bool(matches(sample, r"\s*\[[-\d].*\]\s*").all()))
+    if not len(sample := _sample(column)):
+        return False
+    if share_of_numbers(sample) >= 0.5 or matches(sample, r"\s*\[[-\d].*\]\s*").all():
+        return True
+    is_meant = take_apart(header).role in (*FORECAST_ROLES, "outcome") and matches(sample, r"\W*\d.*").all()
+    return bool(is_meant and not matches(sample, _DATE).any())
 
 
 def _sample(text: Arrow) -> Arrow:

@@ -35,7 +35,14 @@ class Memory:
             if len(tests) > 1 and window is not None and _is_idle(window.feed.times, end, later):
                 continue
             later = end
-            key = (self._digest(end), end, reporting.forecaster, lane.series, lane.horizon, reporting.book.name)
+            key: Hashable = (
+                self._digest(end),
+                end,
+                reporting.forecaster,
+                lane.series,
+                lane.horizon,
+                reporting.book.name,
+            )
             if not reporting.view.sight.is_limited and (known := _settled.get(key)) is not None:
                 standing = known
                 break

@@ -4,7 +4,7 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from tailrank.competitions.model.competition import Competition
 from tailrank.competitions.reading.loading import Scope, load_panel, splice
@@ -35,11 +35,12 @@ class PanelCache:
 
     def get(self, competition: Competition, scope: Scope, revision: int, digest: str) -> Panel:
         key = (competition.number, scope)
-        entry: _Entry | None
-        if (entry := self._find(key)) is not None and entry.digest == digest:
+        entry = cast(_Entry | None, self._find(key))
+        if entry is not None and entry.digest == digest:
             return entry.panel
         with self._loading[hash(key) % len(self._loading)]:
-            if (entry := self._find(key)) is not None and entry.digest == digest:
+            entry = cast(_Entry | None, self._find(key))
+            if entry is not None and entry.digest == digest:
                 return entry.panel
             with self._database.reading() as session:
                 if entry is not None and _in_history(session, competition, entry):

@@ -10,6 +10,7 @@ TABLES = {
     "Delays beside a large body": ("delays",),
     "Analyses and files": ("comparison_speed", "backtest_speed", "scoring_speed", "estimation_speed", "file_speed"),
     "Comparing a file": ("compare_speed",),
+    "A forecast hub": ("hub_speed",),
     "Growth": ("growth", "field_speed", "regulatory_speed", "verify_speed"),
 }
 

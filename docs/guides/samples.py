@@ -1,6 +1,7 @@
 """Writes the made-up data of the guides into the folder samples/. The same files come out every time."""
 
 import csv
+import json
 import math
 import random
 from datetime import date, timedelta
@@ -103,7 +104,27 @@ def hub():
     write("closed-round.csv", HUB_HEADER, hub_rows("north", date(2024, 8, 10), REGIONS))
 
 
+def hub_repository():
+    """Twenty rounds at two horizons, laid out as a hubverse hub is."""
+    weeks = [date(2024, 1, 6) + timedelta(7 * number) for number in range(22)]
+    ids = {"reference_date": list(map(str, weeks[:20])), "horizon": [1, 2], "location": list(REGIONS)}
+    task = {
+        "task_ids": {name: {"optional": values} for name, values in ids.items()},
+        "output_type": {"quantile": {"output_type_id": {"required": QUANTILES}, "value": {"minimum": 0}}},
+        "target_metadata": [{"target_id": "admissions", "target_keys": None, "time_unit": "week"}],
+    }
+    (FOLDER / "hub/hub-config").mkdir(parents=True, exist_ok=True)
+    (FOLDER / "hub/hub-config/tasks.json").write_text(json.dumps({"rounds": [{"model_tasks": [task]}]}))
+    seen = [[week, region, round(size * math.exp(0.1 * noise()))] for week in weeks for region, size in REGIONS.items()]
+    write("hub/target-data/time-series.csv", ["date", "location", "observation"], seen)
+    for model in MODELS:
+        for week in weeks[:20]:
+            rows = [[week, row[1], horizon, *row[4:]] for horizon in (1, 2) for row in hub_rows(model, week, REGIONS)]
+            write(f"hub/model-output/{model}/{week}-{model}.csv", HUB_HEADER[:3] + HUB_HEADER[4:], rows)
+
+
 if __name__ == "__main__":
     bank()
     quarter()
     hub()
+    hub_repository()

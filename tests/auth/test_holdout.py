@@ -97,7 +97,8 @@ def test_contests_that_differ_only_in_private_outcomes_look_alike_on_every_route
         contest = contest_with(stateless, outcomes, definition)
         entrant, table = team(contest, "a"), {"time": TIMES, "var": [-1] * 24, "es": [-2] * 24}
         ok(contest.submit("b", table | {"var": [-1] * 12 + [-size] * 12, "es": [-2] * 12 + [-2 * size] * 12}))
-        responses = [entrant.submit(None, table, dry_run=True), entrant.submit(None, table)]
+        # So large a forecast draws advice on the score's scale, which would quote the outcomes' spread.
+        responses = [entrant.submit(None, table | {"es": [-999] * 24}, dry_run=True), entrant.submit(None, table)]
         ok(contest.outcomes({"time": TIMES[12:], "outcome": [(-1.0) ** time * size**2 for time in TIMES[12:]]}))
         for caller in (entrant.api, stateless.with_key(None)):
             for path in reads:
@@ -128,7 +129,7 @@ def test_not_even_a_public_outcome_or_the_split_is_shown(stateless):
         refused(entrant.get("leaderboard", **query), 403, "held_out")
     for route in ("forecasts", "targets"):
         refused(entrant.get(route, part="public"), 403, "held_out")
-        assert [item["time"] for item in entrant.read(route)["items"]] == TIMES
+        assert [item["time"] for item in entrant.read(route, series="default")["items"]] == TIMES
 
 
 def test_a_share_is_drawn_anew_for_each_contest_and_adds_to_named_series(stateless):

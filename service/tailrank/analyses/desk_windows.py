@@ -69,6 +69,7 @@ class Reporting:
         book = RULE_BOOKS[options.rule_book or view.terms.rule_book]
         feeds = Feeds(view, forecaster)
         if not isinstance(view, UnstoredView):
+            view.sight.require_outcomes()
             feeds = StoredFeeds(view, forecaster, needs_one_day=book is not NO_RULE_BOOK)
         if options.on is not None:
             with parsing("on"):

@@ -136,7 +136,6 @@ class View:
         """Which of the targets belong to the view's part of the hold-out."""
         if self.part == "all":
             return np.ones(len(targets.times), dtype=bool)
-        self.sight.require_outcomes()
         return self.private(targets) if self.part == "private" else ~self.private(targets)
 
     def private(self, targets: Targets) -> Mask:

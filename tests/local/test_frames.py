@@ -101,6 +101,15 @@ def test_another_functional_by_its_components_names():
     assert comparison["columns"] == {"A": {"mean": "A mean", "variance": "A variance"}}
 
 
+def test_nulls_in_a_frame_whose_rows_must_be_told_apart():
+    outcomes = [None, *RETURNS[1:]]
+    frame = pd.concat(
+        sheet({"Method": name, "P&L": outcomes, "VaR 99%": TIGHT, "n": [None] + [1] * 59}) for name in "AB"
+    )
+    expected = var_score(TIGHT[1:], outcome=RETURNS[1:])
+    assert scores(tailrank.compare(frame).comparisons[0]) == {"A": expected, "B": expected}
+
+
 def test_tables_in_python():
     frame = sheet({"P&L": RETURNS, "<b> VaR 99%": TIGHT})
     columns = {"Date": list(DAYS.date), "P&L": RETURNS, "<b> VaR 99%": TIGHT}

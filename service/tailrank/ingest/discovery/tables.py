@@ -204,7 +204,10 @@ class _Columns:
             groups = _crossed(groups, labels.pop(best))
 
     def _codes(self, name: str) -> Ints:
-        return encoded(self.cells.columns[name])[1]
+        column = self.cells.columns[name]
+        if pa.types.is_list(column.type):
+            return np.arange(self.cells.size)
+        return encoded(column.fill_null(np.nan) if column.null_count else column)[1]
 
     def _labels(self) -> Iterator[tuple[str, Ints]]:
         """The columns that may name something: text first, then whole numbers."""

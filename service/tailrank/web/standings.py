@@ -162,9 +162,12 @@ def _narrowing(
     gaps = narrowing_gaps(view, query, rivals)
     if not gaps:
         return Omitted(_NO_OVERLAP)
-    ranks, drawn = {entry.forecaster: entry.rank for entry in board.entries}, [gap for gap in gaps if gap.times]
+    ranks, drawn = (
+        {entry.forecaster: entry.rank for entry in board.entries},
+        [gap for gap in gaps if len(gap.times) > 1],
+    )
     charts = [_narrowing_chart(view, gap, ranks[gap.forecaster], leaders.index(gap.forecaster)) for gap in drawn]
-    return charts or Omitted(f"The intervals start at {min(gap.first_look for gap in gaps):,} times.")
+    return charts or Omitted(f"The chart needs more than {min(gap.first_look for gap in gaps):,} times.")
 
 
 def _narrowing_chart(view: View, gap: NarrowingGap, rank: int, place: int) -> Chart:

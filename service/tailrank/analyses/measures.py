@@ -1,5 +1,6 @@
 """What a leaderboard says of an entry besides its score: the score's parts, interval coverage, the median's error."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -11,7 +12,7 @@ from tailrank.core.arrays import Floats, Ints, Mask
 from tailrank.core.comparison.missing import Contenders
 from tailrank.core.comparison.ranking import LeaderboardEntry
 from tailrank.core.comparison.scoreboard import Scoreboard, Scored
-from tailrank.core.comparison.standings import Standings, standings
+from tailrank.core.comparison.standings import Standings, skill_ratios
 from tailrank.core.intervals import central_intervals, quantiles_by_level
 
 _ROWS_AT_ONCE = 8192
@@ -60,17 +61,20 @@ def measured(panel: Panel, tables: Sequence[Table], baseline: str | None) -> lis
 
 def scaled_skills(order: Standings, baseline: str | None) -> dict[str, float]:
     """Each relative skill over the baseline's; none if the baseline has no rank, or skills are no ratios."""
-    skills = {place.forecaster: place.relative_skill for place in order.places}
-    if baseline not in skills or order.skill_type != "ratio":
+    places = order.places if order.skill_type == "ratio" else []
+    return _scaled({place.forecaster: place.relative_skill for place in places}, baseline)
+
+
+def _scaled(skills: dict[str, float], baseline: str | None) -> dict[str, float]:
+    if baseline not in skills:
         return {}
-    return {name: ratio for name, skill in skills.items() if np.isfinite(ratio := skill / skills[baseline])}
+    return {name: ratio for name, skill in skills.items() if math.isfinite(ratio := skill / skills[baseline])}
 
 
 def _entries(
     table: Table, means: dict[str, dict[tuple[str, str], float]], errors: dict[str, Scored], baseline: str | None
 ) -> list[LeaderboardEntry]:
-    by_error = standings(table.board, replace(table.field, entrants=errors), non_negative=True)
-    skills, median_skills = (scaled_skills(order, baseline) for order in (table.order, by_error))
+    skills, median_skills = scaled_skills(table.order, baseline), _scaled(skill_ratios(table.board, errors), baseline)
     return [
         replace(
             entry,

@@ -84,6 +84,18 @@ def standings(board: Scoreboard, field: Contenders, *, non_negative: bool, epsil
     return Standings(places, "difference" if ratios is None else "ratio", warnings)
 
 
+def skill_ratios(board: Scoreboard, entrants: dict[str, Scored]) -> dict[str, float]:
+    """Each entrant's relative skill by scores that can't be negative, without an order; none if they are no ratios."""
+    if not entrants:
+        return {}
+    means = np.array([entrant.scores.mean() for entrant in entrants.values()])
+    weighted = None if board.weights is None else lambda some: summary(some, 0)[0]
+    tournament = Tournament.of(scores_on_overlaps(board, list(entrants.values()), means, weighted), True)
+    if not tournament.in_logs:
+        return {}
+    return dict(zip(entrants, np.exp(np.nanmean(tournament.terms - tournament.terms.T, axis=1)).tolist(), strict=True))
+
+
 def _alike_by_score(field: Contenders, keys: list[Fraction], scores: Sequence[float]) -> list[Fraction]:
     """The keys, dealt out again by score among entrants with the same targets, whose order no third may change."""
     alike: dict[tuple[int, int], list[int]] = {}
@@ -161,7 +173,7 @@ def _common_ratios(scores: Floats) -> Floats | None:
 def _ranks(keys: Sequence[float] | Sequence[Fraction], sizes: Floats) -> list[int]:
     """The rank of each key, as in 1, 1, 3: keys that differ by rounding alone share one."""
     ranks = [0] * len(keys)
-    order = sorted(range(len(keys)), key=keys.__getitem__)
+    order = sorted(range(len(keys)), key=lambda index: (float(keys[index]), keys[index]))
     head, rank = order[0], 1
     for position, index in enumerate(order, start=1):
         if float(keys[index] - keys[head]) > ROUNDING * min(sizes[index], sizes[head]):

@@ -97,7 +97,9 @@ def test_a_set_on_the_log_scale(season, contest):
     scores, board = scored(rows, lambda values: np.log(values + 1)), contest.read("leaderboard", set="states")
     assert_table(board["entries"], scores)
     assert board == contest.read("leaderboard", **STATES, transform="log1p", by="horizon")
-    assert contest.read("leaderboard", set="states", horizon=1)["entries"] == board["groups"][1]["entries"]
+    alone, among = contest.read("leaderboard", set="states", horizon=1)["entries"], board["groups"][1]["entries"]
+    assert [own.pop("gap")["estimate"] for own in alone] == pytest.approx([own.pop("gap")["estimate"] for own in among])
+    assert alone == among
     listed = pd.DataFrame(contest.read("scores", set="states")["items"])
     assert listed.groupby("forecaster").score.sum().to_dict() == pytest.approx(
         scores.groupby("model").wis.sum().to_dict()

@@ -112,7 +112,9 @@ def test_the_real_document_serves_itself():
     changed = copy.deepcopy(real)
     assert breaks(real, changed) == []
     del changed["components"]["schemas"]["LeaderboardEntry"]["properties"]["rank"]
-    assert breaks(real, changed) == ["GET /v1/competitions/{id}/leaderboard: answer 200.entries[].rank is gone"]
+    found = breaks(real, changed)
+    assert found[0] == "GET /v1/competitions/{id}/leaderboard: answer 200.entries[].rank is gone"
+    assert all(each.endswith("entries[].rank is gone") for each in found)
 
 
 def test_a_break_with_a_release_is_found_without_its_history(tmp_path, capsys):

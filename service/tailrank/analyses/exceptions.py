@@ -128,7 +128,7 @@ def basis_of(view: View, key: ExceptionKey) -> list[Basis]:
     """What makes a day an exception under any rule book; a refusal if the register does not list it."""
     quantiles = [each for each in var_levels(view.definition.functional) if level_of(each) == key.level]
     if quantiles and key.forecaster in view.forecasters:
-        own = view.rescoped(series=(key.series,), horizon=key.horizon)
+        own = view.rescoped(series=(key.series,), horizons=(key.horizon,))
         reporting = Reporting.of(own, key.forecaster, ReportingOptions(rule_book="basel_frtb"))
         if _has_begun(view, key.time, reporting.on):
             day = Span(key.time, key.time)

@@ -118,20 +118,20 @@ class NarrowingGap:
     highs: list[float]
 
 
-def leaderboard(view: View, query: LeaderboardQuery, *, tests_in_groups: bool = True) -> Leaderboard:
+def leaderboard(view: View, query: LeaderboardQuery) -> Leaderboard:
     """The forecasters in order of mean score, with the evidence for that order."""
     query = query.filled_from(view.preset)
     if view.competition.terms.holdout is None:
-        return _leaderboard(view.qualified(), query, tests_in_groups)
+        return _leaderboard(view.qualified(), query)
     view = replace(view.qualified(), part=query.part or "public")
     if view.sight.is_sealed:
         if query.model_dump(exclude_defaults=True).keys() - {"part"} or view.part != "public":
             view.sight.require_outcomes()
         return _sealed(view)
-    board = _leaderboard(view, query, tests_in_groups)
+    board = _leaderboard(view, query)
     if view.part != "private":
         return board
-    earlier = _leaderboard(replace(view, part="public"), query.model_copy(update={"by": None}), False)
+    earlier = _leaderboard(replace(view, part="public"), query.model_copy(update={"by": None}))
     public = {entry.forecaster: entry for entry in earlier.entries}
     entries = [
         replace(entry, public_rank=own.rank, public_rank_interval=own.rank_interval)
@@ -157,10 +157,10 @@ def _sealed(view: View) -> Leaderboard:
     )
 
 
-def _leaderboard(view: View, query: LeaderboardQuery, tests_in_groups: bool) -> Leaderboard:
+def _leaderboard(view: View, query: LeaderboardQuery) -> Leaderboard:
     board, field, order = _rank(view, query)
     found = ranking(board, field, order, epsilon=query.epsilon, block=query.block)
-    tables, baseline = _by_group(view, query, board, tests_in_groups), query.baseline or view.terms.baseline
+    tables, baseline = _by_group(view, query, board), query.baseline or view.terms.baseline
     entries, *others = measured(view.panel, [Table(board, field, order, found.entries), *tables.values()], baseline)
     groups = [
         Group(key, table.field.n_targets, table.order.skill_type, own, table.field.unranked)
@@ -208,11 +208,11 @@ def _leaderboard(view: View, query: LeaderboardQuery, tests_in_groups: bool) -> 
     )
 
 
-def _by_group(view: View, query: LeaderboardQuery, whole: Scoreboard, tested: bool) -> dict[str | int, Table]:
+def _by_group(view: View, query: LeaderboardQuery, whole: Scoreboard) -> dict[str | int, Table]:
     tables = {}
     for key, members, board in grouped(view, whole, query.by, query.unit, query.block) if query.by else ():
         field, order = _order(view, query, board)
-        found = ranking(board, field, order, epsilon=query.epsilon, block=query.block, tested=tested)
+        found = ranking(board, field, order, epsilon=query.epsilon, block=query.block, tests_gaps=False)
         tables[key] = Table(board, field, order, found.entries, members)
     return tables
 

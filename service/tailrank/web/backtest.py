@@ -62,7 +62,7 @@ class Backtest:
 
 def backtest(selected: View, forecaster: str, series: str, horizon: int) -> Backtest:
     """What is shown of a stream that has forecasts in the selection."""
-    view = selected.rescoped(series=(series,), horizon=horizon)
+    view = selected.rescoped(series=(series,), horizons=(horizon,))
     return remembered(view, ("backtest", forecaster), partial(_backtest, view, forecaster, series))
 
 

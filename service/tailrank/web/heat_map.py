@@ -45,7 +45,7 @@ def heat_map(view: View, query: LeaderboardQuery) -> HeatMap | Omitted | None:
         return None
     query = query.model_copy(update={"by": by})
     key = "heat map", query.model_dump_json(include=set(LeaderboardQuery.model_fields))
-    return attempt(lambda: remembered(view, key, lambda: _of(leaderboard(view, query, tests_in_groups=False), by)))
+    return attempt(lambda: remembered(view, key, lambda: _of(leaderboard(view, query), by)))
 
 
 def _of(board: Leaderboard, by: Grouping) -> HeatMap | Omitted | None:

@@ -90,7 +90,7 @@ class Feeds:
     @cached_property
     def latest_outcome(self) -> int | None:
         """The time of the competition's latest outcome, whatever the selection."""
-        times = self._view.rescoped(series=(), horizon=None).panel.observed.times
+        times = self._view.rescoped(series=(), horizons=()).panel.observed.times
         return int(times[-1]) if len(times) else None
 
     def reach_back(self, lanes: Sequence[Lane], time: int, days: int) -> dict[Lane, int]:

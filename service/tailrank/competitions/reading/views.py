@@ -184,9 +184,7 @@ class View:
             return set(streams.find_series(session, self.competition.number, among or None, in_use_at=self.revision))
 
     def rescoped(self, **changes: Any) -> "View":
-        """The view with these fields of its scope changed. A `horizon` stands for just that one, or None for all."""
-        if "horizon" in changes:
-            changes["horizons"] = () if (horizon := changes.pop("horizon")) is None else (horizon,)
+        """The view with these fields of its scope changed."""
         scope = replace(self.scope, **changes)
         return self if scope == self.scope else replace(self, scope=scope)
 

@@ -15,6 +15,7 @@ from tailrank.core.comparison.standings import Standings, summary
 from tailrank.core.errors import Notice, shown
 
 ROBUST = "The tests are about mean scores, not worst-case ones. Leave out epsilon to get them."
+UNTESTED = "Select this group alone for the tests of its gaps."
 TOO_MANY = f"The confidence set is computed for at most {confidence_set.MOST_MODELS:,} ranked forecasters."
 NOTHING_COMMON = "The confidence set needs targets that every ranked forecaster covers. Raise min_coverage."
 
@@ -112,21 +113,19 @@ def ranking(
     *,
     epsilon: float = 0.0,
     block: int | None = None,
-    tested: bool = True,
+    tests_gaps: bool = True,
 ) -> Ranking:
     """The standings with their tests. With `block`, the confidence set is by the bootstrap.
 
-    Unless `tested`, the entries have neither gaps nor a confidence set.
+    Unless it `tests_gaps`, each gap is only an estimate.
     """
     if not standings.places:
         return Ranking([], [])
     found = _Inference(Cautions() if epsilon else Cautions.of(board))
-    if not tested:
-        found.gaps = dict.fromkeys(contenders.entrants, Gap())
-    elif epsilon:
+    if epsilon:
         _add_robust_gaps(found, board, contenders, standings, epsilon)
     else:
-        _add_gaps(found, board, contenders, standings)
+        _add_gaps(found, board, contenders, standings, tests_gaps)
         _add_confidence_set(found, board, contenders, standings, block)
     entries = []
     for place in standings.places:
@@ -164,13 +163,16 @@ def lead_over_time(board: Scoreboard, entrant: Scored, leader: Scored) -> tuple[
     return rounds.times, np.cumsum(np.add.reduceat(own.scores - best.scores, rounds.starts))
 
 
-def _add_gaps(found: _Inference, board: Scoreboard, contenders: Contenders, standings: Standings) -> None:
+def _add_gaps(found: _Inference, board: Scoreboard, contenders: Contenders, standings: Standings, tested: bool) -> None:
     leader = standings.places[0].forecaster
     board.charge_pairs(len(contenders.entrants), passes=1)
     for name, entrant in contenders.entrants.items():
         own, best = board.on_common_targets([entrant, contenders.entrants[leader]])
         if not len(own):
             found.gaps[name] = Gap(reason=NO_OVERLAP)
+            continue
+        if not tested:
+            found.gaps[name] = Gap(estimate=float((own.scores - best.scores).mean()), reason=UNTESTED)
             continue
         units = board.units(own.targets)
         test = compare_scores(own.scores, best.scores, units)

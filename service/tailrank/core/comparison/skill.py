@@ -13,6 +13,7 @@ from tailrank.core.comparison.scoreboard import ROUNDING, Scoreboard, Scored
 
 # A ratio whose logarithm is beyond this is not a float.
 LARGEST_LOG = 700
+_DENSE, _MOST_CELLS = 4, 2_000_000
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,8 @@ def scores_on_overlaps(
     lengths = np.array([len(entrant) for entrant in entrants])
     each = lengths.sum() if summary is None else 10 * lengths.sum() + 10_000 * len(entrants)
     work.charge(len(alike) * (each + len(board.times) / 20), f"{math.comb(len(own), 2):,} pairs of forecasters")
+    if summary is None and len(own) * len(board.times) <= min(_DENSE * lengths.sum(), _MOST_CELLS):
+        return _by_products(len(board.times), entrants, own)
     starts = np.cumsum(lengths) - lengths
     targets = np.concatenate([entrant.targets for entrant in entrants])
     scores = np.concatenate([entrant.scores for entrant in entrants])
@@ -90,6 +93,16 @@ def scores_on_overlaps(
         against[:, columns] = column[:, None]
         work.progress(done, len(alike))
     return against
+
+
+def _by_products(size: int, entrants: list[Scored], own: Floats) -> Floats:
+    """The mean scores on the overlaps, from two products of matrices. That is quicker where gaps are few."""
+    scores, covered = np.zeros((2, len(entrants), size))
+    for row, entrant in enumerate(entrants):
+        scores[row, entrant.targets], covered[row, entrant.targets] = entrant.scores, 1
+    counts = covered @ covered.T
+    means = np.divide(scores @ covered.T, counts, out=np.full_like(counts, np.nan), where=counts > 0)
+    return np.where(counts == counts.diagonal()[:, None], own[:, None], means)
 
 
 def _exact_sum(values: list[float]) -> Fraction:

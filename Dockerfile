@@ -4,7 +4,7 @@ COPY pyproject.toml constraints.txt README.md ./
 COPY migrations migrations
 COPY service service
 RUN python -m venv /opt/tailrank \
-    && /opt/tailrank/bin/pip install --no-cache-dir -c constraints.txt '.[postgres,xlsx]'
+    && /opt/tailrank/bin/pip install --no-cache-dir -c constraints.txt '.[postgres,oidc,xlsx]'
 
 FROM python:3.11-slim
 RUN useradd --uid 10001 --home-dir /data --create-home --shell /usr/sbin/nologin tailrank

@@ -1,11 +1,13 @@
 """Settings, read from `TAILRANK_*` environment variables. docs/operations.md explains each."""
 
 import difflib
+import importlib.util
 import os
 import re
 from typing import Annotated, Literal
+from urllib.parse import urlsplit
 
-from pydantic import Field, PositiveFloat, PositiveInt, SecretStr, field_validator
+from pydantic import Field, PositiveFloat, PositiveInt, SecretStr, ValidationInfo, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 MIB = 2**20
@@ -47,6 +49,13 @@ class Settings(Limits):
     root_path: str = ""
     cors_origins: Annotated[tuple[str, ...], NoDecode] = ()
 
+    oidc_audience: str | None = None
+    oidc_client_id: str | None = None
+    oidc_client_secret: SecretStr | None = None
+    oidc_scopes: str = Field(default="openid", pattern=r"(^| )openid( |$)")
+    # After the others, which its check reads.
+    oidc_issuer: str | None = None
+
     work_budget: PositiveFloat = 3e9
     max_requests_per_minute: PositiveInt = 600_000
     max_registrations_per_hour: PositiveInt = 60
@@ -72,6 +81,21 @@ class Settings(Limits):
             raise ValueError("a key must be printable ASCII, since it is sent in a header")
         return key
 
+    @field_validator("oidc_issuer")
+    @classmethod
+    def _is_set_up(cls, issuer: str | None, others: ValidationInfo) -> str | None:
+        uses = [name for name in ("oidc_audience", "oidc_client_id") if others.data.get(name)]
+        if issuer is None:
+            if uses:
+                raise ValueError(f"TAILRANK_{uses[0].upper()} needs TAILRANK_OIDC_ISSUER")
+        elif not re.fullmatch(r"https?://[^\s?#@]+", issuer) or not (issuer.startswith("https") or is_loopback(issuer)):
+            raise ValueError("an issuer is an https:// address without a query; http:// will do only on loopback")
+        elif not uses:
+            raise ValueError("set TAILRANK_OIDC_AUDIENCE for programs, TAILRANK_OIDC_CLIENT_ID for the pages, or both")
+        elif not all(map(importlib.util.find_spec, ("authlib", "joserfc"))):
+            raise ValueError("OpenID Connect needs an extra: pip install 'tailrank[oidc]'")
+        return issuer
+
     @field_validator("root_path")
     @classmethod
     def _as_prefix(cls, given: str) -> str:
@@ -95,6 +119,10 @@ class Settings(Limits):
     @classmethod
     def _in_any_case(cls, level: str) -> str:
         return level.lower()
+
+
+def is_loopback(address: str) -> bool:
+    return re.fullmatch(r"localhost|::1|127(\.\d+){3}", urlsplit(address).hostname or "") is not None
 
 
 def misspelt_variables() -> dict[str, str]:

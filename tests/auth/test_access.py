@@ -19,6 +19,8 @@ ALLOWED = {
     **{(method, "/v1/jobs/{id}"): ANY_KEY for method in ("get", "delete")},
     **{(method, "/v1/keys"): ORGANISERS | {"outsider"} for method in ("get", "post")},
     ("delete", "/v1/keys/{id}"): ORGANISERS | {"outsider"},
+    **{(method, "/v1/grants"): ORGANISERS | {"outsider"} for method in ("get", "post")},
+    ("delete", "/v1/grants/{id}"): ORGANISERS | {"outsider"},
     ("patch", C): ORGANISERS,
     ("delete", C): {"admin"},
     ("post", f"{C}/outcomes"): ORGANISERS,

@@ -7,9 +7,9 @@ from functools import cache
 from typing import Annotated, Any, get_origin, get_type_hints
 
 from fastapi import Depends, Path, Request
-from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from tailrank.api.admission.metering import stay_of
+from tailrank.api.tokens import Credentials
 from tailrank.auth import callers
 from tailrank.auth.callers import ORGANISERS, SUBMITTERS, Caller, Role
 from tailrank.auth.registration import open_competition
@@ -21,8 +21,6 @@ from tailrank.core.errors import TailrankError, shown
 from tailrank.ingest.validation import QueryModel
 from tailrank.refusals import Unauthorized
 from tailrank.store.session import Session
-
-Credentials = Annotated[HTTPAuthorizationCredentials | None, Depends(HTTPBearer(auto_error=False, scheme_name="key"))]
 
 COMPETITION = "/v1/competitions/{id}"
 
@@ -94,11 +92,10 @@ def for_reading(admit: Callable[..., Access]) -> Callable[..., Awaitable[Access]
     return in_turn
 
 
-def _identify(request: Request, session: Session, credentials: HTTPAuthorizationCredentials | None) -> Caller:
+def _identify(request: Request, session: Session, credentials: Credentials) -> Caller:
     if credentials is None and "authorization" in request.headers:
         raise Unauthorized("invalid_key", "The Authorization header must read 'Bearer <key>'.")
-    secret = None if credentials is None else credentials.credentials.strip()
-    caller = callers.authenticate(session, service_of(request).settings, secret)
+    caller = callers.authenticate(session, service_of(request).settings, credentials)
     count_request(request, caller)
     return caller
 
@@ -130,6 +127,7 @@ def _in_competition(roles: tuple[Role, ...] | None) -> Callable[..., Competition
             caller = _identify(request, session, credentials)
             competition = callers.enter(session, caller, competition_id, roles)
         check_query(request)
+        caller = caller.within(competition_id, roles, request.query_params.get("forecaster") if roles else None)
         return CompetitionAccess(request, service, caller, competition)
 
     return admit
@@ -143,7 +141,7 @@ def _at_registration(
         caller = _identify(request, session, credentials)
         competition = open_competition(session, caller, competition_id)
     check_query(request)
-    return CompetitionAccess(request, service, caller, competition)
+    return CompetitionAccess(request, service, caller.within(competition_id), competition)
 
 
 # List one of these first among a route's parameters, so that no body is read for a stranger.

@@ -9,7 +9,7 @@ from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
 from tailrank import __version__
-from tailrank.api import gateway, handover, openapi, problems
+from tailrank.api import gateway, handover, openapi, problems, tokens
 from tailrank.api.admission.capacity import Capacity
 from tailrank.api.admission.metering import Metering
 from tailrank.api.admission.rates import Rates
@@ -25,8 +25,8 @@ from tailrank.store.database import Database
 
 _DESCRIPTION = """Scores, ranks and backtests risk forecasts. Lower scores are better.
 
-Send a key as `Authorization: Bearer <key>`. Errors are problem details (RFC 9457) with a stable `code`.
-Unknown body fields and query parameters are refused."""
+Send a key, or an OpenID Connect token, as `Authorization: Bearer <key>`. Errors are problem details (RFC 9457)
+with a stable `code`. Unknown body fields and query parameters are refused."""
 
 # FastAPI would export traces, with URLs and errors in them, wherever OpenTelemetry's variables point.
 _NO_TELEMETRY = dict.fromkeys(("tracing", "metrics", "logs", "auto_configure"), False)
@@ -67,6 +67,7 @@ def create_app(settings: Settings, annex: Annex | None = None, *, in_annex: bool
     if not in_annex:
         app.add_middleware(Observing, metrics=state.metrics)
         gateway.install(app, settings)
+    tokens.install(app, settings)
     handover.install(app, annex)
     problems.install_handlers(app)
     app.include_router(router)

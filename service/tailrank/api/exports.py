@@ -41,4 +41,6 @@ def _identity(request: Request, listing: Listing) -> bytes:
     """All that the rows depend on. Where some are secret, that includes the clock."""
     view = listing.view
     moment = view.sight.now if view.sight.is_limited and listing.kind != "outcomes" else None
-    return ascii((request.app.version, listing.kind, request.scope["query_string"], view.digest, moment)).encode()
+    return ascii(
+        (request.app.version, listing.kind, request.scope["query_string"], view.digest, view.scope, moment)
+    ).encode()

@@ -6,46 +6,32 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
-from typing import Any, cast
+from functools import partial
 
-from tailrank.auth.callers import ORGANISERS, Caller, Role, hash_key
-from tailrank.competitions.model import competition as competitions
-from tailrank.core.errors import Notice, TailrankError, shown
+from tailrank.auth import rights
+from tailrank.auth.callers import Caller, hash_key
+from tailrank.auth.rights import Rights, RightsRequest, new_id
+from tailrank.core.errors import Notice, shown
 from tailrank.ingest.names import require_name
-from tailrank.ingest.times import parse_moment, show_moment
-from tailrank.ingest.validation import StrictModel
-from tailrank.paging import decode_cursor, split_page
-from tailrank.refusals import Forbidden, NotFound
+from tailrank.refusals import Conflict, NotFound
 from tailrank.settings import Limits
 from tailrank.store import keys
 from tailrank.store.database import Database
 from tailrank.store.session import Session
 
 
-class KeyRequest(StrictModel):
-    role: Role
-    competition: str | None = None
-    """For every role but admin. An organiser may leave it out."""
-    forecaster: str | None = None
-    """The name under which a forecaster key submits."""
-    expires_at: str | None = None
-    """With an offset from UTC, such as 2030-01-31T00:00:00Z. It is never later than that of the key that asks."""
+class KeyRequest(RightsRequest):
+    name: str | None = None
+    """Who holds it. This is the `author` of what it writes."""
 
 
-@dataclass(frozen=True)
-class Key:
-    id: str
-    role: Role
-    competition: str | None
-    forecaster: str | None
-    created_at: datetime
-    expires_at: datetime | None
-    revoked_at: datetime | None
-    warnings: list[Notice] = field(default_factory=list)
+@dataclass(frozen=True, kw_only=True)
+class Key(Rights):
+    name: str | None
 
     @classmethod
-    def of(cls, row: keys.KeyRow) -> "Key":
-        return cls(row.id, cast(Role, row.role), *row[3:])
+    def of(cls, row: keys.KeyRow, warnings: list[Notice] | None = None) -> "Key":
+        return cls(**rights.listed(row, warnings), name=row.name)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,33 +46,17 @@ class KeyPage:
     warnings: list[Notice] = field(default_factory=list)
 
 
-def new_id() -> str:
-    """A key's id. Ids sort in the order of creation, so that a listing does."""
-    return f"{int(datetime.now(UTC).timestamp() * 1000):011x}{secrets.token_hex(4)}"
-
-
 def secret_from(entropy: bytes) -> str:
     return "trk_" + base64.urlsafe_b64encode(entropy).decode().rstrip("=")
 
 
 def issue(session: Session, caller: Caller, request: KeyRequest, limits: Limits, key_id: str, secret: str) -> Key:
-    caller.require(ORGANISERS)
-    now = datetime.now(UTC)
-    competition = _competition(session, caller, request)
-    if (request.role == "forecaster") != (request.forecaster is not None):
-        raise _invalid("forecaster", "A forecaster key needs 'forecaster', and no other role takes it.")
-    if request.forecaster is not None:
-        require_name(request.forecaster, "forecaster", limits, pointer="#/forecaster")
-    expires_at = None if request.expires_at is None else _expiry(request.expires_at)
-    warnings = [Notice("expired", "The key has expired already.")] if expires_at and expires_at <= now else []
-    if caller.expires_at is not None and (expires_at is None or expires_at > caller.expires_at):
-        expires_at = caller.expires_at
-        detail = f"No key outlasts the one that made it, so this one expires at {show_moment(expires_at)}."
-        warnings.append(Notice("expires_with_maker", detail))
-    row = keys.KeyRow(key_id, hash_key(secret), request.role, competition, request.forecaster, now, expires_at)
+    columns, warnings = rights.confer(session, caller, request, limits, "key")
+    if request.name is not None:
+        require_name(request.name, "the key", limits, pointer="#/name")
+    row = keys.KeyRow(key_id, hash_key(secret), name=request.name, **columns)
     keys.insert(session, row)
-    fields: dict[str, Any] = vars(Key.of(row)) | {"warnings": warnings}
-    return Key(**fields)
+    return Key.of(row, warnings)
 
 
 def issue_admin(session: Session) -> str:
@@ -115,45 +85,21 @@ def issue_first_admin(session: Session) -> str | None:
 
 
 def list_keys(session: Session, caller: Caller, competition: str | None, cursor: str | None, limit: int) -> KeyPage:
-    caller.require(ORGANISERS)
-    if competition is not None and not caller.belongs_to(competition):
-        raise competitions.unknown_competition(competition)
-    (after,) = decode_cursor(cursor, str) or ("",)
-    rows = keys.page(session, competition or caller.competition, after, limit + 1)
-    return KeyPage(*split_page(list(map(Key.of, rows)), limit, lambda key: [key.id]))
+    rows, next_cursor = rights.managed(caller, partial(keys.page, session), competition, cursor, limit)
+    return KeyPage(list(map(Key.of, rows)), next_cursor)
 
 
 def revoke(session: Session, caller: Caller, key_id: str) -> Key:
-    caller.require(ORGANISERS)
     row = keys.find(session, key_id) if key_id.isalnum() else None
-    if row is None or not caller.belongs_to(row.competition or ""):
+    if row is None or not rights.manages(caller, row):
         raise NotFound("unknown_key", f"There is no key {shown(key_id)} that this key may manage.")
     now = datetime.now(UTC)
     keys.revoke(session, key_id, now)
     return Key.of(row._replace(revoked_at=row.revoked_at or now))
 
 
-def _competition(session: Session, caller: Caller, request: KeyRequest) -> str | None:
-    if request.role == "admin":
-        if caller.role != "admin":
-            raise Forbidden("forbidden", "Only an admin may create an admin key.")
-        if request.competition is not None:
-            raise _invalid("competition", "An admin key has every competition. For one, use the role organiser.")
-        return None
-    chosen = caller.competition if request.competition is None else request.competition
-    if chosen is None:
-        raise _invalid("competition", f"The role {request.role} needs 'competition'.")
-    if not caller.belongs_to(chosen) or competitions.find(session, chosen) is None:
-        raise competitions.unknown_competition(chosen)
-    return chosen
-
-
-def _expiry(text: str) -> datetime:
-    try:
-        return parse_moment(text)
-    except ValueError as error:
-        raise _invalid("expires_at", str(error)) from None
-
-
-def _invalid(name: str, detail: str) -> TailrankError:
-    return TailrankError("invalid_request", detail, pointer=f"#/{name}")
+def require_same(session: Session, key_id: str, secret: str) -> None:
+    """Refuse to repeat an answer with another secret than the key's."""
+    if (row := keys.find(session, key_id)) is None or row.hash != hash_key(secret):
+        detail = f"The key {key_id} was made with an earlier token, and can't be shown again. Revoke it, and ask anew."
+        raise Conflict("key_not_repeatable", detail)

@@ -4,7 +4,8 @@ import secrets
 from datetime import UTC, datetime
 
 from tailrank.auth.callers import Caller, hash_key
-from tailrank.auth.keys import Key, NewKey, new_id, secret_from
+from tailrank.auth.keys import Key, NewKey, secret_from
+from tailrank.auth.rights import new_id
 from tailrank.competitions.model import competition as competitions
 from tailrank.competitions.model.competition import Competition
 from tailrank.competitions.model.holdout import is_revealed

@@ -1,19 +1,31 @@
 """The one rule for what a caller may see of a competition that they may read."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
-from datetime import datetime
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 from functools import cached_property
+from typing import Any
+
+import orjson
 
 from tailrank.auth.callers import Caller
 from tailrank.competitions.model.competition import Competition
 from tailrank.competitions.model.deadlines import NEVER
-from tailrank.competitions.model.history import SETTING_KINDS
+from tailrank.competitions.model.history import SETTING_KINDS, WITHIN
 from tailrank.competitions.model.holdout import is_revealed
 from tailrank.competitions.model.targets import Targets
+from tailrank.competitions.model.terms import Terms
 from tailrank.core.arrays import Mask
 from tailrank.ingest.times import microseconds
-from tailrank.refusals import Forbidden
+from tailrank.refusals import Forbidden, NotFound
+from tailrank.store import revisions
+from tailrank.store.revisions import RevisionRow
+from tailrank.store.session import Session, Span
+
+_BY_SERIES = ("series", "series_scale", "series_info", "weights", "minimum", "maximum", "excluded_targets")
+"""The terms that may be a list or an object with an entry for each series."""
+_NO_SERIES = ("",)
+"""A selection of nothing: no series has an empty name, and an empty selection would mean all."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +35,82 @@ class Sight:
     caller: Caller
     competition: Competition
     now: datetime
+
+    @cached_property
+    def series(self) -> frozenset[str] | None:
+        """The only series that there are for the caller; None for all. Any other looks like one without data."""
+        return self.caller.within(self.competition.id).series if self.caller.belongs_to(self.competition.id) else None
+
+    def has_series(self, name: str) -> bool:
+        return self.series is None or name in self.series
+
+    def among(self, asked: Sequence[str]) -> tuple[str, ...]:
+        """The series to read when these are asked for. None at all stand for every one, in both."""
+        if self.series is None:
+            return tuple(asked)
+        return tuple(sorted(self.series.intersection(asked) if asked else self.series)) or _NO_SERIES
+
+    def terms(self, terms: Terms, forecasters: Iterable[str] = ()) -> Terms:
+        """The terms without what they say of other series, or of the disqualified beyond these `forecasters`."""
+        if self.series is None:
+            return terms
+
+        def own(value: Any) -> Any:
+            if isinstance(value, dict):
+                return {name: each for name, each in value.items() if self.has_series(name)} or None
+            if isinstance(value, list):
+                names = (each if isinstance(each, str) else each.series for each in value)
+                return [
+                    each for each, name in zip(value, names, strict=True) if not name or self.has_series(name)
+                ] or None
+            return value
+
+        seen = {name: own(getattr(terms, name)) for name in _BY_SERIES}
+        if isinstance(terms.extensions, list):
+            seen["extensions"] = own(terms.extensions)
+        if terms.holdout is not None:
+            seen["holdout"] = terms.holdout.model_copy(update={"series": own(terms.holdout.series)})
+        sets = ((name, self._own_set(each)) for name, each in (terms.evaluation_sets or {}).items())
+        seen["evaluation_sets"] = {name: each for name, each in sets if each is not None} or None
+        known = {*forecasters, self.own_name}
+        seen["disqualified"] = [name for name in terms.disqualified or () if name in known] or None
+        return terms.model_copy(update=seen)
+
+    def _own_set(self, parameters: Mapping[str, Any]) -> dict[str, Any] | None:
+        """An evaluation set without the names of other series; None if it selects only those."""
+        seen = dict(parameters)
+        for field in seen.keys() & {"series", "exclude_series"}:
+            seen[field] = list(filter(self.has_series, [seen[field]] if isinstance(seen[field], str) else seen[field]))
+        return None if parameters.get("series") and not seen["series"] else seen
+
+    def sees_whole(self, row: RevisionRow) -> bool:
+        """Whether a revision is certainly about the caller's series alone, or about the terms.
+
+        This goes by what its writer could write: whether it did touch another series is a secret too.
+        """
+        if self.series is None or row.kind in SETTING_KINDS:
+            return True
+        detail = orjson.loads(row.detail)
+        names = [detail["series"]] if "series" in detail else detail.get(WITHIN)
+        return names is not None and self.series.issuperset(names)
+
+    def known(self, session: Session, rows: Sequence[RevisionRow]) -> list[RevisionRow]:
+        """Those of these revisions, which are in order, that concern the caller's series."""
+        if self.series is None or not rows:
+            return list(rows)
+        bounds = rows[0].revision - 1, rows[-1].revision
+        own = revisions.touching(self.among(()), (), (), Span())
+        touching = set(revisions.page(session, self.competition.number, *bounds, bounds[1] - bounds[0], own))
+        return [row for row in rows if row in touching or self.sees_whole(row)]
+
+    def submission(self, session: Session, revision: int, until: int) -> RevisionRow:
+        """The revision, or a refusal unless it is a submission no later than `until`, of the caller's series."""
+        row = revisions.find(session, self.competition.number, revision) if 0 <= revision <= until else None
+        if row is None or row.kind != "submission" or not self.known(session, [row]):
+            found = "does not exist" if row is None else f"is no submission: its kind is {row.kind}"
+            found = found if self.series is None else "is no submission for this key's series"
+            raise NotFound("unknown_submission", f"Revision {revision} {found}.")
+        return row
 
     @cached_property
     def is_sealed(self) -> bool:
@@ -64,3 +152,9 @@ class Sight:
         hidden = (deadlines >= microseconds(self.now)) & ~((deadlines == NEVER) & has_outcome)
         hidden |= self.is_sealed
         return {name: hidden for name in forecasters if name != self.own_name} if hidden.any() else {}
+
+
+def as_seen(caller: Caller, competition: Competition) -> Competition:
+    """The competition with the terms that the caller may see, to read or describe."""
+    sight = Sight(caller, competition, datetime.now(UTC))
+    return competition if sight.series is None else replace(competition, terms=sight.terms(competition.terms))

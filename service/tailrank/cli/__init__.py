@@ -7,6 +7,7 @@ import typer
 
 from tailrank import __version__
 from tailrank.cli import (
+    access,
     checking,
     comparing,
     demo,
@@ -31,6 +32,7 @@ app.add_typer(serving.commands)
 app.add_typer(comparing.commands)
 app.add_typer(scoring.commands)
 app.add_typer(organising.commands)
+app.add_typer(access.commands)
 app.add_typer(sending.commands)
 app.add_typer(hub.commands)
 app.add_typer(results.commands)

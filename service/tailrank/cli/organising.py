@@ -1,4 +1,4 @@
-"""Commands that set up competitions and keys."""
+"""Commands that set up competitions."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+from tailrank.cli.access import report
 from tailrank.cli.flags import (
     RULE_BOOKS,
     AsJson,
@@ -19,15 +20,13 @@ from tailrank.cli.flags import (
     listed,
     text_or_json,
 )
-from tailrank.cli.output import note, print_json, say, show, warn
+from tailrank.cli.output import say, show
 from tailrank.cli.sources import Source
 from tailrank.core.errors import TailrankError, shown
 
 _PANEL = "Organise"
 
 commands = typer.Typer()
-keys = typer.Typer(help="Create, list and revoke keys.", no_args_is_help=True)
-commands.add_typer(keys, name="keys", rich_help_panel=_PANEL)
 
 _HOLDOUT_FLAGS = ("holdout_series", "holdout_from", "holdout_share", "reveal_at", "digits")
 _setting = partial(typer.Option, rich_help_panel="Settings")
@@ -131,7 +130,7 @@ def create(
     with server.connect() as client:
         created = client.create_competition(**fields).describe()
     columns = ", ".join(created["components"])
-    _report(created, as_json, f"Created {competition}, scored by {created['score']['type']}. Forecasts need {columns}.")
+    report(created, as_json, f"Created {competition}, scored by {created['score']['type']}. Forecasts need {columns}.")
 
 
 @commands.command(rich_help_panel=_PANEL)
@@ -142,7 +141,7 @@ def amend(competition: CompetitionId, *, settings: Settings, as_json: AsJson = F
         raise TailrankError("missing_parameter", "Name a setting to change.")
     with server.connect() as client:
         amended = client.competition(competition).amend(**changes)
-    _report(amended, as_json, f"Revision {amended['revision']}: set {', '.join(changes)}.")
+    report(amended, as_json, f"Revision {amended['revision']}: set {', '.join(changes)}.")
 
 
 @commands.command(rich_help_panel=_PANEL)
@@ -181,57 +180,7 @@ def register(
     """Join a competition whose registration is open. Only the new key goes to stdout, and only this once."""
     with server.connect() as client:
         created = client.competition(competition).register(forecaster)
-    _report(created, as_json, created["key"])
-
-
-@keys.command("create")
-@grouped
-def create_key(
-    *,
-    role: Annotated[Literal["admin", "organiser", "forecaster", "reader"], typer.Option(help="What it may do.")],
-    competition: Annotated[str | None, typer.Option(help="For every role but admin.")] = None,
-    forecaster: Annotated[str | None, typer.Option(help="The name under which a forecaster submits.")] = None,
-    expires_at: Annotated[str | None, typer.Option(help="Such as 2030-01-31T00:00:00Z.")] = None,
-    as_json: AsJson = False,
-    server: Server,
-) -> None:
-    """Create a key. Only the key itself goes to stdout, and it is shown only this once."""
-    with server.connect() as client:
-        created = client.create_key(role, competition, forecaster, expires_at=expires_at)
-    note(f"Created the {role} key with the id {created['id']}.")
-    _report(created, as_json, created["key"])
-
-
-@keys.command("list")
-@grouped
-def list_keys(
-    *,
-    competition: Annotated[str | None, typer.Option(help="Only this competition's.")] = None,
-    output: Output,
-    server: Server,
-) -> None:
-    """List keys by their ids."""
-    with server.connect() as client:
-        answer = client.keys(competition)
-    columns = ("id", "role", "competition", "forecaster", "created_at", "expires_at", "revoked_at")
-    show(output, answer, columns, answer["items"])
-
-
-@keys.command("revoke")
-@grouped
-def revoke_key(key_id: Annotated[str, typer.Argument(metavar="ID", help="The key's id.")], server: Server) -> None:
-    """Revoke a key. It stops working at once."""
-    with server.connect() as client:
-        revoked = client.revoke_key(key_id)
-    say(f"Revoked the {revoked['role']} key {revoked['id']}.")
-
-
-def _report(answer: dict[str, Any], as_json: bool, line: str) -> None:
-    warn(answer["warnings"])
-    if as_json:
-        print_json(answer)
-    else:
-        say(line)
+    report(created, as_json, created["key"])
 
 
 def _overlap(text: str) -> int | dict[str, int] | None:

@@ -113,7 +113,12 @@ def revisions(
     """Print who wrote what and when."""
     with server.connect() as client:
         answer = client.competition(competition).revisions(after, forecaster)
-    show(output, answer, (*_WRITTEN, "key_id", "digest") if output.as_csv else _WRITTEN, answer["items"])
+    show(
+        output,
+        answer,
+        (*_WRITTEN, "key_id", "digest", "author") if output.as_csv else (*_WRITTEN, "author"),
+        answer["items"],
+    )
 
 
 @commands.command(rich_help_panel=_PANEL)

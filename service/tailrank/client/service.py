@@ -96,16 +96,39 @@ class Client:
         forecaster: str | None = None,
         *,
         expires_at: str | datetime | None = None,
+        name: str | None = None,
+        series: str | Sequence[str] | None = None,
     ) -> Json:
         """Create a key, and return its description. Only this answer holds the `key` itself."""
         fields = {"role": role, "competition": competition, "forecaster": forecaster, "expires_at": expires_at}
-        return self._create("/v1/keys", fields)
+        return self._confer("/v1/keys", fields | {"name": name}, series)
 
     def keys(self, competition: str | None = None) -> Json:
         return self._answers.pages(Request("GET", "/v1/keys", {"competition": competition}))
 
     def revoke_key(self, id: str) -> Json:
         return cast(Json, self._answers.one(Request("DELETE", f"/v1/keys/{segment(id)}").once()))
+
+    def create_grant(
+        self,
+        role: Literal["admin", "organiser", "forecaster", "reader"],
+        competition: str | None = None,
+        forecaster: str | None = None,
+        *,
+        subject: str | None = None,
+        group: str | None = None,
+        series: str | Sequence[str] | None = None,
+        expires_at: str | datetime | None = None,
+    ) -> Json:
+        """Give a key's rights to whoever has the issuer's token for a `subject`, or with a `group`."""
+        fields = {"role": role, "competition": competition, "forecaster": forecaster, "expires_at": expires_at}
+        return self._confer("/v1/grants", fields | {"subject": subject, "group": group}, series)
+
+    def grants(self, competition: str | None = None) -> Json:
+        return self._answers.pages(Request("GET", "/v1/grants", {"competition": competition}))
+
+    def revoke_grant(self, id: str) -> Json:
+        return cast(Json, self._answers.one(Request("DELETE", f"/v1/grants/{segment(id)}").once()))
 
     def functionals(self) -> Json:
         return cast(Json, self._answers.one(Request("GET", "/v1/functionals")))
@@ -132,6 +155,10 @@ class Client:
     def allocation(self, positions: Any, functional: Spec, **fields: Any) -> Json:
         """Each position's share of a portfolio's risk. Every column is a position; a data frame's index is left out."""
         return self._analyse("allocations", functional, fields, "positions", table_of(positions, with_index=False))
+
+    def _confer(self, path: str, fields: Json, series: str | Sequence[str] | None) -> Json:
+        fields = fields | {"series": [series] if isinstance(series, str) else series}
+        return self._create(path, {name: value for name, value in fields.items() if value is not None})
 
     def _create(self, path: str, fields: Json) -> Json:
         return cast(Json, self._answers.one(Request("POST", path).with_json(plain(fields)).once()))

@@ -16,7 +16,8 @@ from tailrank.store.session import Session
 from tailrank.store.snapshot import RECORD, copy_pages, filled_tables, load, lock_record, snapshot_of
 
 _EXTENT = """
-    SELECT count(*), coalesce(sum(revision + 1), 0), (SELECT count(*) + count(revoked_at) FROM api_keys)
+    SELECT count(*), coalesce(sum(revision + 1), 0),
+        (SELECT count(*) + count(revoked_at) FROM api_keys) + (SELECT count(*) + count(revoked_at) FROM grants)
     FROM competitions"""
 
 

@@ -18,6 +18,7 @@ _BELONGINGS = {
     "jobs": f"key_id IN ({_KEYS}) OR id IN (SELECT job FROM job_calls WHERE competition = :id)",
     # A kept answer would tell a client that a later competition of this id has stored what it has not.
     "idempotent_answers": f"competition = :id OR key_id IN ({_KEYS})",
+    "grants": "competition = :id",
     "api_keys": "competition = :id",
     "competitions": "number = :number",
 }

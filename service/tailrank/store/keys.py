@@ -18,6 +18,10 @@ class KeyRow(NamedTuple):
     created_at: datetime
     expires_at: datetime | None = None
     revoked_at: datetime | None = None
+    name: str | None = None
+    series: str | None = None
+    """JSON."""
+    made_by: str | None = None
 
 
 _BY_HASH = sa.select(keys).where(keys.c.hash == sa.bindparam("hash"))

@@ -1,6 +1,6 @@
 """Where and since when there are rows, without reading their values."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from tailrank.store.session import Session, Span
@@ -25,14 +25,18 @@ def latest_outcomes(session: Session, series: Sequence[int], horizon: int | None
     return [OutcomeKey(*row) for row in session.select_among(query, series, horizon=horizon) if row[2] is not None]
 
 
-def some_outcomes(session: Session, competition: int, span: Span, horizon: int) -> list[OutcomeKey]:
-    """A competition's current outcomes in a span: all of them, up to a few thousand."""
+def some_outcomes(
+    session: Session, competition: int, span: Span, horizon: int, names: Collection[str] | None
+) -> list[OutcomeKey]:
+    """A competition's current outcomes in a span, of these series or of all: up to a few thousand."""
     query = (
         "SELECT series.id, name, time FROM series JOIN outcomes ON outcomes.series = series.id "
         "WHERE competition = :number AND retired IS NULL AND time BETWEEN :first AND :last AND horizon = :horizon "
-        f"AND ended IS NULL LIMIT {_SOME}"
+        f"AND ended IS NULL {'AND name {among}' if names else ''} LIMIT {_SOME}"
     )
-    rows = session.select_among(query, [], number=competition, first=span.first, last=span.last, horizon=horizon)
+    rows = session.select_among(
+        query, list(names or ()), number=competition, first=span.first, last=span.last, horizon=horizon
+    )
     return sorted(map(OutcomeKey._make, rows))
 
 
@@ -50,8 +54,18 @@ def unscored_in(session: Session, series: Sequence[int], span: Span) -> list[tup
     return sorted(map(tuple, session.select_among(query, series, first=span.first, last=span.last, ever=Span().first)))
 
 
-def forecasters_at(session: Session, competition: int, revision: int) -> list[str]:
-    """Everyone who had submitted by a revision."""
+def forecasters_at(
+    session: Session, competition: int, revision: int, series: Collection[str] | None = None
+) -> list[str]:
+    """Everyone who had submitted by a revision: for one of these series, if any are given."""
+    if series:
+        query = (
+            "SELECT forecaster FROM series JOIN streams ON streams.series = series.id WHERE competition = :number AND "
+            "name {among} AND EXISTS (SELECT 1 FROM forecasts WHERE stream = streams.id AND revision <= :revision)"
+        )
+        return sorted(
+            {row[0] for row in session.select_among(query, list(series), number=competition, revision=revision)}
+        )
     query = (
         "SELECT DISTINCT forecaster FROM revisions "
         "WHERE competition = :number AND revision <= :revision AND kind = 'submission'"

@@ -27,6 +27,7 @@ class RevisionRow(NamedTuple):
     salt: str
     digest: str
     withdrawn_by: int | None = None
+    author: str | None = None
 
     @property
     def span(self) -> Span:

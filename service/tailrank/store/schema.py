@@ -62,6 +62,7 @@ revisions = sa.Table(
     sa.Column("salt", sa.Text, nullable=False),
     sa.Column("digest", sa.Text, nullable=False),
     sa.Column("withdrawn_by", sa.BigInteger),
+    sa.Column("author", sa.Text),
     sa.Index("ix_revisions_notes", "competition", "first_time", sqlite_where=_IS_NOTE, postgresql_where=_IS_NOTE),
     sqlite_with_rowid=False,
 )
@@ -157,6 +158,34 @@ keys = sa.Table(
     sa.Column("created_at", Moment, nullable=False),
     sa.Column("expires_at", Moment),
     sa.Column("revoked_at", Moment),
+    sa.Column("name", sa.Text),
+    sa.Column("series", sa.Text),
+    sa.Column("made_by", sa.Text),
+)
+
+grants = sa.Table(
+    "grants",
+    metadata,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("subject", sa.Text, index=True),
+    sa.Column("group_name", sa.Text, index=True),
+    sa.Column("role", sa.Text, nullable=False),
+    sa.Column("competition", sa.Text, sa.ForeignKey("competitions.id")),
+    sa.Column("forecaster", sa.Text),
+    sa.Column("series", sa.Text),
+    sa.Column("made_by", sa.Text),
+    sa.Column("created_at", Moment, nullable=False),
+    sa.Column("expires_at", Moment),
+    sa.Column("revoked_at", Moment),
+)
+
+people = sa.Table(
+    "people",
+    metadata,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("subject", sa.Text, nullable=False),
+    sa.Column("group_names", sa.Text, nullable=False),
+    sa.Column("issued_at", sa.BigInteger, nullable=False),
 )
 
 # Browsers that are signed in. Like jobs, they are no part of the record.

@@ -47,7 +47,7 @@ def _at_the_door(visit: Visit, competition_id: CompetitionId) -> CompetitionAcce
         found = competitions.find(session, competition_id)
         if found is None or not takes_registrations(found):
             found = callers.enter(session, visit.caller, competition_id, None)
-    return CompetitionAccess(visit.request, visit.service, visit.caller, found)
+    return CompetitionAccess(visit.request, visit.service, visit.caller.within(competition_id), found)
 
 
 def _entrant(visit: Visit, competition_id: CompetitionId) -> CompetitionAccess:
@@ -55,7 +55,8 @@ def _entrant(visit: Visit, competition_id: CompetitionId) -> CompetitionAccess:
         competition = callers.enter(session, visit.caller, competition_id, ("forecaster",))
     if not takes_uploads(competition):
         raise Forbidden("forbidden", "This competition takes submissions through the API alone.")
-    return CompetitionAccess(visit.request, visit.service, visit.caller, competition)
+    entrant = visit.caller.within(competition_id, ("forecaster",))
+    return CompetitionAccess(visit.request, visit.service, entrant, competition)
 
 
 @router.get("/enter")
@@ -117,7 +118,7 @@ def contest_page(access: CompetitionAccess, status: int = 200, **result: Any) ->
     view = access.view(query) if access.caller.may_read(competition) else None
     context: dict[str, Any] = {
         "competition": competition,
-        "board": leaderboard(view, query) if view and view.sight.is_sealed else None,
+        "board": leaderboard(view, query) if view and view.sight.is_sealed and view.sight.series is None else None,
         "can_read": view is not None,
         "team": view.sight.own_name if view and takes_uploads(competition) else None,
         "can_register": takes_registrations(competition),

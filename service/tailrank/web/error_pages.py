@@ -16,7 +16,7 @@ from tailrank.web.sign_in import own_page
 
 Handler = Callable[[Request, Exception], Awaitable[Response]]
 
-_PAGES = re.compile(r"/(sign-in|sign-out|compare|competitions/.*)?")
+_PAGES = re.compile(r"/(sign-in(/start|/callback)?|sign-out|compare|competitions/.*)?")
 _KEPT_HEADERS = ("www-authenticate", "retry-after", "allow")
 
 

@@ -194,13 +194,27 @@ def _exception(item: RegisteredException) -> _Row:
     )
 
 
-_NOTES = ("Series", "Horizon", "Date", "Level", "Revision", "Written", "Key", "Role", "Action", "Cause", "Text")
+_NOTES = (
+    "Series",
+    "Horizon",
+    "Date",
+    "Level",
+    "Revision",
+    "Written",
+    "Key",
+    "Role",
+    "Action",
+    "Cause",
+    "Text",
+    "Author",
+)
 
 
 def _notes(item: RegisteredException) -> Iterator[_Row]:
     for note in item.notes:
         about = (item.series, item.horizon, _when(item.time), item.level, note.revision)
-        yield *about, formats.moment(note.received_at), note.key_id, note.role, note.action, note.cause, note.text
+        said = (note.action, note.cause, note.text, note.author)
+        yield *about, formats.moment(note.received_at), note.key_id, note.role, *said
 
 
 _DAILY = ("Series", "Horizon", "Date", "Actual P&L", "Hypothetical P&L", "Risk-theoretical P&L", "PIT")

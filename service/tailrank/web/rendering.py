@@ -37,6 +37,7 @@ def page(
 ) -> Response:
     caller = getattr(request.state, "visitor", VISITOR)
     visitor = None if caller is VISITOR else caller
+    context["has_issuer"] = request.app.state.service.settings.oidc_client_id is not None
     body = render(template, root=root_of(request), path=path_of(request), visitor=visitor, **context)
     own = {"Content-Security-Policy": assets.PAGE_POLICY, **UNSTORED}
     return Response(body, status, {**SAFETY_HEADERS, **own, **headers}, HTML)

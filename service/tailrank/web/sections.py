@@ -45,7 +45,12 @@ def remembered(view: View, what: Hashable, compute: Callable[[], Result]) -> Res
     if isinstance(view, UnstoredView):
         return compute()
     # Under given terms, secret forecasts only ever come to light, so the numbers of visible ones say which they are.
-    visible = (view.sight.is_limited, view.sight.own_name, tuple(map(len, view.panel.forecasts.values())))
+    visible = (
+        view.sight.is_limited,
+        view.sight.own_name,
+        view.sight.series,
+        tuple(map(len, view.panel.forecasts.values())),
+    )
     chosen = (view.scope, view.origins, view.part, view.pnl, view.transform, str(view.definition))
     key = (what, view.competition.digest, view.digest, chosen, visible)
     with _lock:

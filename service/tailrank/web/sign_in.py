@@ -71,6 +71,10 @@ def sign_in(request: Request, form: Form) -> Response:
             caller = callers.authenticate(session, service.settings, secret)
     except Unauthorized as error:
         return page(request, "sign_in.html", 401, error.headers, destination=destination, refusal=error.detail)
+    return let_in(request, caller, destination)
+
+
+def let_in(request: Request, caller: callers.Caller, destination: str) -> Response:
     response = RedirectResponse(root_of(request) + destination, 303, UNSTORED)
     give_pass(request, response, caller)
     return response

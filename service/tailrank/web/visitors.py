@@ -7,12 +7,12 @@ from fastapi import Depends, Path, Request
 from tailrank.api.access import (
     Access,
     CompetitionAccess,
-    Credentials,
     check_query,
     count_request,
     for_reading,
     service_of,
 )
+from tailrank.api.tokens import Credentials
 from tailrank.auth import callers, passes
 
 COOKIE = "tailrank_pass"
@@ -23,7 +23,7 @@ def _visit(request: Request, credentials: Credentials) -> Access:
     service, caller = service_of(request), callers.VISITOR
     with service.database.reading() as session:
         if credentials is not None:
-            caller = callers.authenticate(session, service.settings, credentials.credentials.strip())
+            caller = callers.authenticate(session, service.settings, credentials)
         elif COOKIE in request.cookies:
             caller = passes.holder(session, service.settings, request.cookies[COOKIE]) or caller
     request.state.visitor = caller
@@ -38,7 +38,7 @@ Visit = Annotated[Access, Depends(for_reading(_visit))]
 def _enter(visit: Visit, competition_id: Annotated[str, Path(alias="id")]) -> CompetitionAccess:
     with visit.service.database.reading() as session:
         competition = callers.enter(session, visit.caller, competition_id, None)
-    return CompetitionAccess(visit.request, visit.service, visit.caller, competition)
+    return CompetitionAccess(visit.request, visit.service, visit.caller.within(competition_id), competition)
 
 
 CompetitionVisit = Annotated[CompetitionAccess, Depends(_enter)]

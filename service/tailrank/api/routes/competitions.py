@@ -9,6 +9,7 @@ from tailrank.api.gateway import root_of
 from tailrank.api.openapi import takes
 from tailrank.api.responses import respond, respond_tagged
 from tailrank.api.transactions import CONDITIONAL, IDEMPOTENT, answer, if_unchanged, store, writes
+from tailrank.auth.sight import as_seen
 from tailrank.competitions.model.competition import SLUG
 from tailrank.competitions.model.description import CompetitionDescription, describe
 from tailrank.competitions.model.terms import Terms
@@ -70,7 +71,7 @@ def list_competitions(access: AnyKey, query: Annotated[CompetitionQuery, Query()
 
 @router.get(COMPETITION, response_model=CompetitionDescription)
 def get_competition(access: Reader) -> Response:
-    return respond_tagged(access.request, describe(access.competition))
+    return respond_tagged(access.request, describe(as_seen(access.caller, access.competition)))
 
 
 @router.patch(
@@ -81,6 +82,7 @@ def get_competition(access: Reader) -> Response:
 @writes()
 def amend_competition(access: Organiser, body: Body) -> Response:
     """Change settings. An amendment is a revision, so `as_of` reads under the settings of its time."""
+    access.caller.require_series(None)
     amend, changes = if_unchanged(access, administration.amend), body.document()
     return answer(store(access, amend, access.caller, access.competition.id, changes, body.limits))
 

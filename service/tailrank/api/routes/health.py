@@ -6,7 +6,8 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import PlainTextResponse
 
 from tailrank import __version__
-from tailrank.api.access import Credentials, admit_key, service_of
+from tailrank.api.access import admit_key, service_of
+from tailrank.api.tokens import Credentials
 from tailrank.auth.callers import hash_key
 from tailrank.refusals import Unavailable
 from tailrank.store.migrate import check_ready
@@ -43,7 +44,7 @@ async def readiness(request: Request) -> Health:
 def metrics(request: Request, credentials: Credentials) -> Response:
     """For Prometheus. It takes an admin key, or TAILRANK_METRICS_KEY, which opens nothing else."""
     own_key = service_of(request).settings.metrics_key
-    if not (own_key and credentials and _same(credentials.credentials, own_key.get_secret_value())):
+    if not (own_key and isinstance(credentials, str) and _same(credentials, own_key.get_secret_value())):
         admit_key(request, credentials, ("admin",))
     return PlainTextResponse(request.app.state.metrics.exposition(), media_type="text/plain; version=0.0.4")
 

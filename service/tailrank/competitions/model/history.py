@@ -3,17 +3,13 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from tailrank.competitions.model.competition import Competition
-from tailrank.refusals import NotFound
-from tailrank.store import revisions
-from tailrank.store.revisions import RevisionRow
-from tailrank.store.session import Session
-
 RevisionKind = Literal[
     "creation", "amendment", "submission", "withdrawal", "outcomes", "retraction", "model_outcomes", "note"
 ]
 CLEARED = "cleared"
 """In a submission's detail, the targets that `replace=origin` ended."""
+WITHIN = "within"
+"""In any detail, the series to which the writer was confined, if it was."""
 SETTING_KINDS: tuple[RevisionKind, ...] = ("creation", "amendment")
 
 
@@ -36,12 +32,3 @@ class Counts:
     late: int = 0
     removed: int = 0
     restored: int = 0
-
-
-def find_submission(session: Session, competition: Competition, revision: int, until: int) -> RevisionRow:
-    """The revision, or a refusal unless it is a submission no later than `until`."""
-    row = revisions.find(session, competition.number, revision) if 0 <= revision <= until else None
-    if row is None or row.kind != "submission":
-        found = "does not exist" if row is None else f"is no submission: its kind is {row.kind}"
-        raise NotFound("unknown_submission", f"Revision {revision} {found}.")
-    return row

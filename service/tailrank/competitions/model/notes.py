@@ -25,6 +25,7 @@ _REACHED: dict[Action, ExceptionStatus] = {
     "disregard": "disregard_requested",
     "approve": "disregarded",
 }
+_OF_THE_REVISION = ("revision", "received_at", "key_id", "author", "role")
 
 
 class ExceptionKey(NamedTuple):
@@ -62,6 +63,7 @@ class Note:
     revision: int
     received_at: datetime
     key_id: str
+    author: str | None
     role: str
     action: Action
     cause: Cause | None
@@ -78,8 +80,7 @@ def read_notes(
         detail = orjson.loads(row.detail)
         key = ExceptionKey(forecaster, detail["series"], detail["horizon"], row.span.first, detail["level"])
         said = {name: detail[name] for name in ("action", "cause", "text", "basis")}
-        note = Note(revision=row.revision, received_at=row.received_at, key_id=row.key_id, role=row.role, **said)
-        found.setdefault(key, []).append(note)
+        found.setdefault(key, []).append(Note(**said, **{name: getattr(row, name) for name in _OF_THE_REVISION}))
     return found
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from tailrank.auth.callers import Caller
+from tailrank.auth.sight import as_seen
 from tailrank.competitions.model.competition import Competition
 from tailrank.competitions.model.description import CompetitionDescription, describe
 from tailrank.core.errors import Notice
@@ -23,7 +24,7 @@ def readable(session: Session, caller: Caller, after: str = "", *, archived: boo
     """The caller's competitions and the public ones, by id: those in use, or the archived ones."""
     while rows := stored.page(session, after, 500):
         found = filter(caller.may_read, map(Competition.of, rows))
-        yield from (each for each in found if each.terms.archived == archived)
+        yield from (as_seen(caller, each) for each in found if each.terms.archived == archived)
         after = rows[-1].id
 
 

@@ -71,7 +71,8 @@ class StoredFeeds(Feeds):
     def latest_outcome(self) -> int | None:
         view = self._view
         with view.service.database.reading() as session:
-            ids = list(streams.find_series(session, view.competition.number, in_use_at=view.revision).values())
+            own = view.sight.among(()) or None
+            ids = list(streams.find_series(session, view.competition.number, own, in_use_at=view.revision).values())
             return max(edge_times(session, schema.outcomes, ids, view.revision, "last").values(), default=None)
 
     def notes(self, span: Span) -> dict[ExceptionKey, list[Note]]:

@@ -30,6 +30,9 @@ class TeamScore:
 
 
 def team_scores(view: View) -> dict[str, TeamScore]:
+    if view.sight.series is not None:
+        # The whole score tells of other series, and one on a few of them would give their outcomes away.
+        view.sight.caller.require_series(None)
     number, terms = view.competition.number, view.terms
     with view.service.database.reading() as session:
         latest = revisions.latest_by_forecaster(session, number, view.revision)

@@ -10,7 +10,7 @@ import numpy as np
 import orjson
 
 from tailrank.auth.callers import Caller
-from tailrank.auth.sight import Sight
+from tailrank.auth.sight import Sight, as_seen
 from tailrank.competitions.model.alignment import Aligned
 from tailrank.competitions.model.competition import Competition
 from tailrank.competitions.model.exclusions import excluded
@@ -64,6 +64,11 @@ class View:
     transform: Transform | None = None
     preset: Mapping[str, Any] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        # Here, so that no way of making or changing a view can reach a series that the caller does not have.
+        if self.sight.series is not None:
+            object.__setattr__(self, "scope", replace(self.scope, series=self.sight.among(self.scope.series)))
+
     @cached_property
     def panel(self) -> Panel:
         self.sight.require_outcomes()
@@ -101,7 +106,7 @@ class View:
     def forecasters(self) -> list[str]:
         """Everyone who had submitted by this revision, whatever the selection."""
         with self.service.database.reading() as session:
-            return presence.forecasters_at(session, self.competition.number, self.revision)
+            return presence.forecasters_at(session, self.competition.number, self.revision, self.sight.series)
 
     @property
     def has_hypothetical(self) -> bool:
@@ -169,6 +174,7 @@ class View:
 
     def series(self, among: Sequence[str] = ()) -> set[str]:
         """The series that have data which the caller may see, whatever the selection: all, or those `among` some."""
+        among = self.sight.among(among)
         if self.sight.is_sealed:
             with self.service.database.reading() as session:
                 found = streams.find_series(session, self.competition.number, among or None, in_use_at=self.revision)
@@ -237,15 +243,18 @@ class View:
 
 
 def open_view(service: Service, competition: Competition, caller: Caller, selection: Selection) -> View:
+    competition = as_seen(caller, competition)
+    sight = Sight(caller.within(competition.id), competition, datetime.now(UTC))
     with service.database.reading() as session:
-        preset = _preset(session, competition, selection)
+        preset = _preset(session, sight, selection)
         selection = selection.filled_from(preset)
         scope, origins = selection.scope(competition.clock), selection.origins(competition.clock)
         definition = selection.definition(competition.definition, service.settings)
         revision = selection.revision(session, competition)
         digest, terms = _state_at(session, competition, revision)
-    sight = Sight(caller, competition, datetime.now(UTC))
     view, notices = View(service, competition, sight, scope, revision, digest, terms, competition.definition, ()), []
+    if sight.series is not None:
+        view = replace(view, terms=sight.terms(terms, view.forecasters if terms.disqualified else ()))
     if (named := {*scope.series, *scope.excluded_series}) and (unknown := sorted(named - view.series(sorted(named)))):
         notices.append(Notice("unknown_series", f"There is no data for series {', '.join(map(shown, unknown[:10]))}."))
     for horizon in sorted(set(scope.horizons).difference(terms.horizons))[:10]:
@@ -257,11 +266,12 @@ def open_view(service: Service, competition: Competition, caller: Caller, select
     return replace(view, origins=origins, transform=selection.transform, preset=preset)
 
 
-def _preset(session: Session, competition: Competition, selection: Selection) -> Mapping[str, Any]:
+def _preset(session: Session, sight: Sight, selection: Selection) -> Mapping[str, Any]:
     """The parameters of the selection's evaluation set: as it was at the revision, or else as it is now."""
     if selection.evaluation_set is None:
         return {}
-    terms = _state_at(session, competition, selection.revision(session, competition))[1]
+    competition = sight.competition
+    terms = sight.terms(_state_at(session, competition, selection.revision(session, competition))[1])
     sets = (competition.terms.evaluation_sets or {}) | (terms.evaluation_sets or {})
     if selection.evaluation_set not in sets:
         known = ", ".join(map(shown, list(sets)[:20])) or "none yet"

@@ -139,7 +139,12 @@ def _batch(
 
 
 def check_targets(competition: Competition, batch: Batch, write: Write, *, by_horizon: bool = True) -> None:
-    """Add the rows whose series or horizon is not accepted, or that repeat a target, to the faults."""
+    """Add the rows whose series or horizon is not accepted, or that repeat a target, to the faults.
+
+    A series that the caller does not have refuses the whole write, before anything is said of it.
+    """
+    if write.caller.series is not None:
+        write.caller.require_series(batch.series_in(np.flatnonzero(~batch.faults.rows_of("series"))))
     if accepted := set(competition.terms.series or ()):
         unknown = np.array([name not in accepted for name in batch.series.values])
         rows = unknown[batch.series.codes] & ~batch.faults.rows_of("series")

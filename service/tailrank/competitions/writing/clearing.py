@@ -48,12 +48,15 @@ def _left_out(
 ) -> tuple[ForecastRows, list[Notice]]:
     """Every version of the forecaster's forecasts from the origins of `sent`, for targets that are not among them.
 
-    Those of closed targets stay, unless an organiser writes.
+    Those of closed targets stay, unless an organiser writes. So do those of series that the caller does not have.
     """
     origins = distinct(_origins(competition, sent))
     history = own.read(session, _reach(competition, sent, own), None, "revision", "ended")
     from_origins = np.isin(_origins(competition, own.targets(history)), origins)
     history = history.take(from_origins & (own.positions(history, sent) < 0))
+    if write.caller.series is not None:
+        allowed = [stream for stream, (_, series, _) in own.labels.items() if series in write.caller.series]
+        history = history.take(np.isin(history["stream"], allowed))
     if not (competition.is_live and len(history)):
         return history, []
     closed = closed_targets(session, competition, write, own.targets(history)).rows

@@ -41,30 +41,37 @@ def outlying_outcomes(competition: Competition, batch: Batch, rows: Ints, stored
     return []
 
 
-def unmatched_forecasts(session: Session, competition: Competition, pending: Targets) -> list[Notice]:
-    """The warning, if some of these targets without an outcome seem to wait in vain."""
+def unmatched_forecasts(
+    session: Session, competition: Competition, pending: Targets, among: frozenset[str] | None
+) -> list[Notice]:
+    """The warning, if some of these targets without an outcome seem to wait in vain. It looks `among` these series."""
     horizons = outcome_horizons(competition, pending.horizons)
     found = (
-        _unmatched(session, competition, pending.take(horizons == each), each) for each in distinct(horizons).tolist()
+        _unmatched(session, competition, pending.take(horizons == each), each, among)
+        for each in distinct(horizons).tolist()
     )
     return next(filter(None, found), [])
 
 
-def passed_over(session: Session, competition: Competition, outcomes: Targets) -> list[Notice]:
+def passed_over(
+    session: Session, competition: Competition, outcomes: Targets, among: frozenset[str] | None
+) -> list[Notice]:
     """The warning, if outcomes that were just stored have passed over forecasts of their series."""
     found = presence.unscored_in(session, distinct(outcomes.series).tolist(), Span.of(outcomes.times))
     times, series, horizons = np.array(found, dtype=np.int64).reshape(-1, 3).T
     pending = Targets(times, series, horizons, outcomes.names)
     counted = ~excluded(competition.terms, competition.time_type, pending)
-    return unmatched_forecasts(session, competition, pending.take(counted))
+    return unmatched_forecasts(session, competition, pending.take(counted), among)
 
 
-def _unmatched(session: Session, competition: Competition, pending: Targets, horizon: int) -> list[Notice]:
+def _unmatched(
+    session: Session, competition: Competition, pending: Targets, horizon: int, among: frozenset[str] | None
+) -> list[Notice]:
     owners = distinct(pending.series).tolist()
     known = presence.latest_outcomes(session, owners, horizon)
     if len(known) < len(owners):
         waiting = pending.times[~np.isin(pending.series, [row.series for row in known])]
-        known += presence.some_outcomes(session, competition.number, Span.of(waiting), horizon)
+        known += presence.some_outcomes(session, competition.number, Span.of(waiting), horizon, among)
     names = {**pending.names, **{row.series: row.name for row in known}}
     series, times = np.array([(row.series, row.time) for row in known], dtype=np.int64).reshape(-1, 2).T
     return unmatched_targets(replace(pending, names=names), series, times, competition.time_type)

@@ -12,7 +12,7 @@ import orjson
 
 from tailrank.auth.callers import Caller
 from tailrank.competitions.model.competition import Competition
-from tailrank.competitions.model.history import Counts, RevisionKind
+from tailrank.competitions.model.history import WITHIN, Counts, RevisionKind
 from tailrank.core.arrays import Floats, Ints, Mask
 from tailrank.ingest.times import microseconds
 from tailrank.store import revisions
@@ -38,6 +38,8 @@ def record(session: Session, competition: Competition, caller: Caller, change: C
     kind, span = change.kind, change.span
     # The chain vouches for `created_at` by giving that moment to the first revision.
     now = competition.created_at if kind == "creation" else datetime.now(UTC)
+    counts = vars(change.counts) if change.counts else {}
+    within = {} if caller.series is None else {WITHIN: sorted(caller.series)}
     row = RevisionRow(
         competition=competition.number,
         revision=competition.revision + 1,
@@ -47,11 +49,12 @@ def record(session: Session, competition: Competition, caller: Caller, change: C
         key_id=caller.key_id,
         role=caller.role,
         forecaster=change.forecaster,
-        detail=orjson.dumps({**(vars(change.counts) if change.counts else {}), **change.detail}).decode(),
+        detail=orjson.dumps({**counts, **change.detail, **within}).decode(),
         first_time=span.first if span else None,
         last_time=span.last if span else None,
         salt=secrets.token_hex(16),
         digest="",
+        author=caller.author,
     )
     row = row._replace(digest=digest_of(competition.id, competition.digest, row, change.content))
     revisions.append(session, row)
@@ -63,7 +66,9 @@ def digest_of(competition_id: str, previous: str, row: RevisionRow, content: str
     who = [row.key_id, row.role, row.forecaster]
     what = [row.kind, row.detail, row.first_time, row.last_time, content]
     header = [previous, row.salt, competition_id, row.revision, microseconds(row.received_at)]
-    return hashlib.sha256(orjson.dumps([*header, *who, *what])).hexdigest()
+    # Without an author, the digest is the one that the first release's chains hold.
+    author = [] if row.author is None else [row.author]
+    return hashlib.sha256(orjson.dumps([*header, *who, *what, *author])).hexdigest()
 
 
 def forecast_content(

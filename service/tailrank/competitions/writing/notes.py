@@ -19,7 +19,7 @@ from tailrank.store.session import Session, Span
 
 class NoteRequest(StrictModel):
     action: Action
-    """`disregard` asks for relief, which counts once another organiser's key has sent `approve`."""
+    """`disregard` asks for relief, which counts once another organiser has sent `approve`."""
     cause: Cause | None = None
     text: str = Field("", max_length=10_000)
 
@@ -55,8 +55,8 @@ def _is_unprintable(char: str) -> bool:
 def _check_turn(write: Write, request: NoteRequest, notes: list[Note]) -> None:
     status = status_of(notes)
     if request.action == "approve":
-        asked_by = next((note.key_id for note in notes if note.action == "disregard"), None)
-        write.caller.require_approver(asked_by)
+        asked_by = next(((note.key_id, note.author) for note in notes if note.action == "disregard"), (None, None))
+        write.caller.require_approver(*asked_by)
         if status != "disregard_requested":
             raise Conflict("wrong_status", f"There is no request to approve: the exception is {status}.")
     elif request.action == "disregard" and status in ("disregard_requested", "disregarded"):

@@ -101,7 +101,7 @@ def record_outcomes(session: Session, write: Write, batch: Batch) -> Receipt:
     notices += [*outlying_outcomes(competition, batch, rows, kept), *_overwriting(competition, batch, counts, stale)]
     # Outcomes that all met a forecast are dated as the forecasts are, so there is no need to look.
     if counts.pending:
-        notices += passed_over(session, competition, update.targets)
+        notices += passed_over(session, competition, update.targets, write.caller.series)
     change = replace(change, counts=counts, detail={**change.detail, **detail})
     return conclude(session, competition, write, change, notices, batch.faults)
 
@@ -109,6 +109,7 @@ def record_outcomes(session: Session, write: Write, batch: Batch) -> Receipt:
 def retract(session: Session, write: Write, series: str, time: int, horizon: int | None = None) -> Receipt:
     """Take back an outcome; with `outcome_per_horizon` and no `horizon`, those of all horizons."""
     competition = write.lock(session)
+    write.caller.require_series([series])
     if horizon is not None and not competition.terms.outcome_per_horizon:
         raise TailrankError("invalid_parameter", "This competition's outcomes have no horizon.", parameter="horizon")
     ids = list(streams.find_series(session, competition.number, [series]).values())

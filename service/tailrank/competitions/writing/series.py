@@ -18,8 +18,9 @@ def ensure_series(
     ids = streams.find_series(session, number, names, in_use_at=competition.revision)
     if not (new := sorted(set(names) - ids.keys())):
         return ids, []
-    known = streams.find_series(session, number, in_use_at=competition.revision)
-    if Sight(write.caller, competition, write.arrived_at).is_limited:
+    sight = Sight(write.caller, competition, write.arrived_at)
+    known = streams.find_series(session, number, sight.among(()) or None, in_use_at=competition.revision)
+    if sight.is_limited:
         # A name that only a rival's hidden forecasts have is a secret too.
         public = {row.name for row in presence.latest_outcomes(session, list(known.values()))}
         known = {name: known[name] for name in public} | ids

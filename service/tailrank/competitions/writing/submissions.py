@@ -92,7 +92,7 @@ def _store(
         late=int(np.count_nonzero(late)),
     )
     seen = replace(aligned, outcome=np.full(len(times), np.nan)) if sight.is_sealed else aligned
-    notices = [*seen.advice(), *unmatched_forecasts(session, competition, targets.take(pending))]
+    notices = [*seen.advice(), *unmatched_forecasts(session, competition, targets.take(pending), sight.series)]
     if counts.late:
         notices.append(Notice("late", f"{counts.late} forecast(s) came after their target closed, and are flagged."))
     content = ledger.forecast_content(labels, stream_ids, times, late, np.zeros_like(times), *ragged.flattened(values))

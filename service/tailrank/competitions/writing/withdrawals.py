@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from tailrank.auth.sight import Sight
 from tailrank.competitions.model.competition import Competition
 from tailrank.competitions.model.exclusions import excluded
-from tailrank.competitions.model.history import Counts, find_submission
+from tailrank.competitions.model.history import Counts
 from tailrank.competitions.model.settlement import outcomes_at
 from tailrank.competitions.model.targets import Targets
 from tailrank.competitions.writing import ledger
@@ -18,7 +19,7 @@ from tailrank.core import ragged
 from tailrank.core.arrays import Ints, Mask
 from tailrank.core.errors import Notice
 from tailrank.core.joins import distinct, pair_keys, starts_of_runs
-from tailrank.refusals import Conflict
+from tailrank.refusals import Conflict, Forbidden
 from tailrank.store import retirement, revisions
 from tailrank.store import rows as stored
 from tailrank.store.revisions import RevisionRow
@@ -28,7 +29,11 @@ from tailrank.store.session import Session
 
 def withdraw(session: Session, write: Write, revision: int) -> Receipt:
     competition = write.lock(session)
-    submission = find_submission(session, competition, revision, competition.revision)
+    sight = Sight(write.caller, competition, write.arrived_at)
+    submission = sight.submission(session, revision, competition.revision)
+    if not sight.sees_whole(submission):
+        detail = f"Revision {revision} was sent with rights to other series too, which its withdrawal needs as well."
+        raise Forbidden("forbidden", detail)
     own = OwnStreams.find(session, competition, write.caller.acting_as(submission.forecaster))
     if submission.withdrawn_by is not None:
         raise Conflict("already_withdrawn", f"Revision {submission.withdrawn_by} withdrew this submission.")

@@ -102,7 +102,11 @@ def with_snapshots(hub):
     hub.write("target-data/south/snapshots/2025-01-01.csv", rows.assign(value=1))
 
 
-@pytest.mark.parametrize("layout", [oracle, partitions, named_by_file, with_snapshots])
+def from_a_spreadsheet(hub):
+    hub.truth.assign(target=TARGET).to_csv(hub.path("target-data/time-series.csv"), sep=";", index=False)
+
+
+@pytest.mark.parametrize("layout", [from_a_spreadsheet, oracle, partitions, named_by_file, with_snapshots])
 def test_the_targets_own_observations_are_found(load, client, hub, layout):
     layout(hub)
     hub.submit("a", 0)

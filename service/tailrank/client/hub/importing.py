@@ -111,9 +111,10 @@ class HubImport:
 
     def _send_outcomes(self, observations: Observations, described: Json, release: int | None) -> None:
         send = partial(self._competition.send_outcomes, format="hubverse", release=release)
+        target = self._hub.name if self._hub.rivals else None
         for path in observations.unread:
             try:
-                self._stored["outcomes"] += self._write(partial(send, path, target=self._hub.name), path)
+                self._stored["outcomes"] += self._write(partial(send, path, target=target), path)
             except (ApiError, OSError) as error:
                 self._fail(path, error)
         if observations.table is None:
@@ -148,7 +149,9 @@ class HubImport:
                 self._on_progress("import", done, total)
 
     def _send_model(self, reader: ModelReader, model: str, files: list[ModelFile]) -> None:
-        self._files["without_target"] += sum(not file.has_target for file in files)
+        for file in (file for file in files if not file.has_target):
+            self._files["without_target"] += 1
+            self._warn(Notice("without_target", f"No {self._hub.output_type} row of the target is there."), file.path)
         turned = self._without_repeats([file for file in files if file.forecasts])
         odd = [file for file in files if file.has_target and not file.forecasts]
         changed = turned if self._is_new or not turned else self._changed(reader, model, turned, whole=not odd)

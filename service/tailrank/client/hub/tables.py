@@ -12,6 +12,7 @@ import pyarrow.ipc
 import pyarrow.parquet
 
 from tailrank.core.arrays import Ints, Mask
+from tailrank.ingest.choices import folded_target
 from tailrank.ingest.partitions import partition_of
 
 SUFFIXES = (".parquet", ".csv", ".arrow", ".feather")
@@ -39,9 +40,9 @@ class Labels:
         return cls([text.strip() for text in array.dictionary.to_pylist()], array.indices.to_numpy())
 
     def rows_of(self, *wanted: str) -> Mask:
-        """The rows with one of these texts, in capitals or not."""
-        folded = {text.casefold() for text in wanted}
-        return np.array([text.casefold() in folded for text in self.texts], dtype=bool).take(self.codes)
+        """The rows with one of these texts, however it is typed."""
+        folded = {folded_target(text) for text in wanted}
+        return np.array([folded_target(text) in folded for text in self.texts], dtype=bool).take(self.codes)
 
 
 def as_text(column: Any) -> Any:

@@ -92,7 +92,9 @@ def find_observations(hub: HubTarget, given: Path | None, *, vintages: bool) -> 
         unnamed += read
     # Folders further down hold snapshots of the files above them.
     for depth in sorted({len(path.parts) for path in files}):
-        read = [found for path in files if len(path.parts) == depth and (found := _read(hub, [path]))]
+        read = [
+            found for path in files if len(path.parts) == depth and (found := _read(hub, [path], may_be_other=True))
+        ]
         if named := [found.paths[0] for found in read if found.named and not found.unread]:
             return _read(hub, named) or Observations([])
         unnamed += read
@@ -123,15 +125,18 @@ def _by_name(hub: HubTarget, unnamed: list[Observations]) -> Observations:
     raise TailrankError("no_target_data", f"{detail} If another file has, name it with target_data=FILE.")
 
 
-def _read(hub: HubTarget, paths: list[Path]) -> Observations | None:
-    """The target's rows in these files; None if they have none."""
+def _read(hub: HubTarget, paths: list[Path], *, may_be_other: bool = False) -> Observations | None:
+    """The target's rows in these files; None if they have none. Those that `may_be_other` tables can be passed over."""
     tables, unread, named = [], [], True
     roles = [*_times(hub), *_VALUES, "as_of", "horizon", "output_type", "output_type_id", "target"]
     types = dict.fromkeys([*roles, *hub.keys, *hub.series, *hub.constants], pa.string())
     for number, path in enumerate(paths):
         try:
             table = read_table(path, types)
-            if (own := _own_rows(hub, table)) is not None:
+            present = set(table.column_names)
+            if not (may_be_other or (present & {*_VALUES} and present & {*_times(hub), "horizon"})):
+                unread.append(path)
+            elif (own := _own_rows(hub, table)) is not None:
                 tables.append(own.append_column("file", pa.repeat(number, len(own))))
                 named &= hub.keys.keys() <= set(table.column_names)
         except UNREADABLE:

@@ -1,6 +1,6 @@
 """Kills, restarts, races, full disks and silent replicas amid writes, at default settings. Fails if anything is lost.
 
-python -m benchmarks.faults [--kills 1000] [--seed 0] [--database sqlite]
+python -m benchmarks.faults [--kills 1000] [--seed 0] [--database sqlite] [--only-alerts]
 """
 
 import argparse
@@ -10,7 +10,7 @@ import sys
 import tempfile
 from contextlib import ExitStack
 
-from tests.faults import scenarios
+from tests.faults import alerts, scenarios
 from tests.faults.traffic import Losses
 from tests.support.databases import BACKENDS, own_postgres
 from tests.support.forks import QuickServer, QuickWorker
@@ -19,15 +19,20 @@ from tests.support.servers import Server
 
 SETTINGS = {"log_level": "error"}
 EVENTS = ("cut off", 503, 409, "replayed")
-RESTARTS, ROUNDS, REPEATS = 20, 300, 3
+RESTARTS, ROUNDS, REPEATS, KILLS_AMID_ALERTS = 20, 300, 3, 100
 
 
-def runs(backend, kills, seed):
+def runs(backend, kills, seed, only_alerts):
     """Each fault's name, its acknowledged writes or jobs, what the clients saw, the losses, and the recoveries."""
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory())
         postgres = stack.enter_context(own_postgres()) if backend == "postgres" else None
         url = postgres.create_database() if postgres else f"sqlite:///{folder}/tailrank.db"
+        yield alerting(url, seed)
+        if only_alerts:
+            return
+        # The full disk needs a database that is still small.
+        url = postgres.create_database() if postgres else f"sqlite:///{folder}/writes.db"
         server = stack.enter_context(QuickServer(url, **SETTINGS))
 
         yield audited("a full disk", scenarios.fill_the_disk(server, postgres))
@@ -43,6 +48,14 @@ def runs(backend, kills, seed):
             wrong, recoveries = scenarios.kill_amid_jobs(server, worker, REPEATS)
             yield f"{REPEATS} killed workers", REPEATS, {}, Losses(lost=wrong), summary(recoveries)
         yield audited(f"{kills} × `kill -9`, started by a fork", scenarios.kill_amid_writes(server, kills, seed))
+
+
+def alerting(url, seed):
+    """With short leases. The usual ones would outlast dozens of kills, and few would strike an alert under way."""
+    with QuickServer(url, **SETTINGS, **alerts.SETTINGS, job_lease=0.3, webhook_timeout=1) as server:
+        traffic, count, losses = alerts.kill_amid_alerts(server, KILLS_AMID_ALERTS, seed)
+    name = f"{KILLS_AMID_ALERTS} × `kill -9` amid {count} alerts"
+    return name, len(traffic.receipts), traffic.seen, losses, summary(traffic.recoveries)
 
 
 def silences(server, postgres):
@@ -68,6 +81,7 @@ def main():
     parser.add_argument("--kills", type=int, default=1000, help="on each database")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--database", choices=BACKENDS, help="both, if left out")
+    parser.add_argument("--only-alerts", action="store_true", help="only the kills amid alerts")
     options = parser.parse_args()
 
     def show(*cells):
@@ -79,7 +93,9 @@ def main():
     show(*["---"] * len(columns))
     failed = False
     for backend in [options.database] if options.database else BACKENDS:
-        for name, acknowledged, seen, losses, recovery in runs(backend, options.kills, options.seed):
+        for name, acknowledged, seen, losses, recovery in runs(
+            backend, options.kills, options.seed, options.only_alerts
+        ):
             show(backend, name, acknowledged, *(seen.get(event, 0) for event in EVENTS), *losses, recovery)
             failed |= any(losses)
     sys.exit(failed)

@@ -73,6 +73,9 @@ class Settings(Limits):
     max_open_jobs: PositiveInt = 100
     max_job_bytes: PositiveInt = 1024 * MIB
 
+    webhook_hosts: Annotated[tuple[str, ...], NoDecode] = ()
+    webhook_timeout: Seconds = 15.0
+
     @field_validator("admin_key", "metrics_key")
     @classmethod
     def _fits_a_header(cls, key: SecretStr | None) -> SecretStr | None:
@@ -114,6 +117,15 @@ class Settings(Limits):
         if not all(re.fullmatch(r"\*|[a-z][\w+.-]*://[\w.:\[\]-]+", origin, re.ASCII) for origin in origins):
             raise ValueError("an origin is a scheme and a host without a path, such as https://risk.example.com, or *")
         return origins
+
+    @field_validator("webhook_hosts", mode="before")
+    @classmethod
+    def _as_in_a_url(cls, given: str | tuple[str, ...]) -> list[str]:
+        listed = given.replace(",", " ").split() if isinstance(given, str) else given
+        hosts = [f"[{each}]" if each.count(":") > 1 and "[" not in each else each for each in map(str.lower, listed)]
+        if not all(re.fullmatch(r"([\w.-]+|\[[\da-f:.]+\])(:[1-9]\d{0,4})?", host, re.ASCII) for host in hosts):
+            raise ValueError("a host is a name or an address, perhaps with a port, such as alerts.example.com:8443")
+        return hosts
 
     @field_validator("log_level", mode="before")
     @classmethod

@@ -121,7 +121,9 @@ def attempts(desk):
 
 def operations(api):
     paths = ok(api.get("/openapi.json"))["paths"]
-    return [(method, path) for path, methods in paths.items() for method in methods if path.startswith(C)]
+    # Webhooks need a listed host and a receiver: tests/alerts holds a desk's key to its own series there.
+    own = [path for path in paths if path.startswith(C) and "/webhooks" not in path]
+    return [(method, path) for path in own for method in paths[path]]
 
 
 @pytest.mark.parametrize(("role", "mode"), [("organiser", "backtest"), ("reader", "live")])

@@ -1,19 +1,25 @@
 """The guides and the manuals say what the commands do."""
 
 import re
+from contextlib import nullcontext
 
 import pytest
 import typer.main
 
 from tailrank.cli import app
+from tests.support.forks import QuickServer
 from tests.support.guides import DOCS, run_page
 
 PAGES = [*sorted((DOCS / "guides").glob("*.md")), DOCS / "client.md"]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-def test_a_pages_commands_print_what_it_shows(page, service, tmp_path):
-    steps = run_page(page, tmp_path, service.url)
+def test_a_pages_commands_print_what_it_shows(page, service, new_database, tmp_path):
+    has_alert = "TAILRANK_WEBHOOK_HOSTS" in page.read_text(encoding="utf-8")
+    with (
+        QuickServer(new_database("sqlite"), webhook_hosts="127.0.0.1") if has_alert else nullcontext(service) as server
+    ):
+        steps = run_page(page, tmp_path, server.url)
     assert any(step.shown for step in steps)
     for step in steps:
         # A page may leave out lines, and shorten one with an ellipsis.

@@ -23,7 +23,11 @@ _JOB = LONG_ESTIMATES | {"epsilons": LONG_ESTIMATES["epsilons"][:20], "degrees":
 
 
 def kill_amid_writes(server, kills, seed):
-    traffic, chance = Traffic(server, rows=200), random.Random(seed)
+    return kill_amid(Traffic(server, rows=200), kills, seed)
+
+
+def kill_amid(traffic, kills, seed):
+    server, chance = traffic.server, random.Random(seed)
     with traffic.flowing() as wait_for:
         for _ in range(kills):
             wait_for(chance.randint(0, 5))

@@ -6,7 +6,7 @@ import psycopg
 import pytest
 
 from tailrank.store.database import Database
-from tests.faults import scenarios
+from tests.faults import alerts, scenarios
 from tests.faults.traffic import Losses, Traffic
 from tests.support.api import Api, Contest, ok, refused
 from tests.support.databases import own_postgres
@@ -33,6 +33,14 @@ def test_killing_the_server_amid_retried_writes_loses_nothing(own_server):
     traffic = scenarios.kill_amid_writes(own_server, kills=3, seed=1)
     assert traffic.losses() == Losses()
     assert traffic.seen["cut off"] > 0
+
+
+def test_killing_one_of_two_replicas_amid_writes_that_cause_alerts_loses_none(database_url):
+    settings = SETTINGS | alerts.SETTINGS | {"webhook_timeout": 1}
+    with QuickServer(database_url, **settings) as server, QuickServer(database_url, **settings):
+        traffic, count, losses = alerts.kill_amid_alerts(server, kills=2, seed=1)
+        assert losses == Losses()
+        assert count > len(traffic.receipts)
 
 
 def test_two_replicas_miss_no_pair_and_store_a_repeated_key_once(own_server):

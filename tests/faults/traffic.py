@@ -36,9 +36,11 @@ class Traffic:
     `seen` counts what went wrong, and `recoveries` are the seconds from each fault to the next acknowledged write.
     """
 
+    definition, column = MEAN, "mean"
+
     def __init__(self, server, rows):
         with Api(server.url) as api:
-            self.id = api.create(MEAN, time_type="index").id
+            self.id = api.create(self.definition, time_type="index").id
         self.server, self.rows = server, rows
         self.receipts, self.seen, self._lock = {}, Counter(), threading.Lock()
         self.recoveries = []
@@ -52,7 +54,7 @@ class Traffic:
             if writer == "outcomes":
                 response = contest.outcomes({"time": list(times), "outcome": values}, headers=headers)
             else:
-                response = contest.submit(writer, {"time": list(times), "mean": values}, headers=headers)
+                response = contest.submit(writer, {"time": list(times), self.column: values}, headers=headers)
         except httpx.ConnectError:
             return None
         except httpx.TransportError:
@@ -127,11 +129,14 @@ class Traffic:
             tampered=len(tampered),
         )
 
+    def score(self, forecast, outcome):
+        return (forecast - outcome) ** 2
+
     def _pairs(self):
         for writer, step in self.receipts:
             if writer != "outcomes" and ("outcomes", step) in self.receipts:
                 for time in range(step * self.rows, (step + 1) * self.rows):
-                    yield (writer, time), (value_of(writer, time) - value_of("outcomes", time)) ** 2
+                    yield (writer, time), self.score(value_of(writer, time), value_of("outcomes", time))
 
     def _count(self, event):
         with self._lock:

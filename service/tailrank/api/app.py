@@ -9,6 +9,7 @@ from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
 from tailrank import __version__
+from tailrank.alerts.threads import alerting
 from tailrank.api import gateway, handover, openapi, problems, tokens
 from tailrank.api.admission.capacity import Capacity
 from tailrank.api.admission.metering import Metering
@@ -30,7 +31,17 @@ with a stable `code`. Unknown body fields and query parameters are refused."""
 
 # FastAPI would export traces, with URLs and errors in them, wherever OpenTelemetry's variables point.
 _NO_TELEMETRY = dict.fromkeys(("tracing", "metrics", "logs", "auto_configure"), False)
-_SECTIONS = ("Competitions", "Writing", "Analyses", "Reading", "Without storing", "Keys", "Jobs", "Operations")
+_SECTIONS = (
+    "Competitions",
+    "Writing",
+    "Analyses",
+    "Reading",
+    "Without storing",
+    "Keys",
+    "Webhooks",
+    "Jobs",
+    "Operations",
+)
 _PROBE_TIMEOUT = 5.0
 
 
@@ -79,5 +90,5 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     state = app.state
     to_thread.current_default_thread_limiter().total_tokens = state.threads
     jobs = attending(state.jobs, partial(handover.run_job, state.annex))
-    with closing(state.service.database), closing(state.probe_database), jobs:
+    with closing(state.service.database), closing(state.probe_database), jobs, alerting(state.service):
         yield

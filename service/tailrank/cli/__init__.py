@@ -19,6 +19,7 @@ from tailrank.cli import (
     scoring,
     sending,
     serving,
+    webhooks,
 )
 from tailrank.cli.output import REFUSED, explain
 
@@ -33,6 +34,7 @@ app.add_typer(comparing.commands)
 app.add_typer(scoring.commands)
 app.add_typer(organising.commands)
 app.add_typer(access.commands)
+app.add_typer(webhooks.commands)
 app.add_typer(sending.commands)
 app.add_typer(hub.commands)
 app.add_typer(results.commands)

@@ -155,6 +155,22 @@ class Competition:
         format = format or ("xlsx" if is_named_so else "html")
         self._save_report("/regulatory-report", format, to, {"forecaster": forecaster, "format": format, **query})
 
+    def create_webhook(self, url: str, events: str | Sequence[str], *, grace: str | None = None) -> Json:
+        """Have a URL told of these events from now on. Only this answer has the `secret` that signs its messages."""
+        body = {"url": url, "events": [events] if isinstance(events, str) else list(events), "grace": grace}
+        return cast(Json, self._answers.one(self._write("POST", "/webhooks", {}).with_json(body)))
+
+    def webhooks(self) -> Json:
+        """This key's webhooks, or for an organiser everyone's, under `items`."""
+        return self._list("/webhooks")
+
+    def deliveries(self, webhook: str) -> Json:
+        """The attempts to deliver a webhook's messages, newest first, under `items`."""
+        return self._list(f"/webhooks/{segment(webhook)}/deliveries")
+
+    def delete_webhook(self, webhook: str) -> Json:
+        return cast(Json, self._answers.one(self._write("DELETE", f"/webhooks/{segment(webhook)}", {})))
+
     def _save_report(self, route: str, format: str, to: Destination, query: Mapping[str, Any]) -> None:
         """Save a report, by way of a job if it is too much work for a request."""
         if not self._answers.prefer_jobs:

@@ -19,6 +19,7 @@ _BELONGINGS = {
     # A kept answer would tell a client that a later competition of this id has stored what it has not.
     "idempotent_answers": f"competition = :id OR key_id IN ({_KEYS})",
     "grants": "competition = :id",
+    "webhooks": "competition = :id",
     "api_keys": "competition = :id",
     "competitions": "number = :number",
 }

@@ -207,6 +207,44 @@ answers = sa.Table(
     sa.Column("competition", sa.Text),
 )
 
+# `key_id` refers to no table, since not every caller has a stored key.
+webhooks = sa.Table(
+    "webhooks",
+    metadata,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("competition", sa.Text, sa.ForeignKey("competitions.id"), nullable=False, index=True),
+    sa.Column("key_id", sa.Text, nullable=False),
+    sa.Column("url", sa.Text, nullable=False),
+    sa.Column("events", sa.Text, nullable=False),
+    sa.Column("grace", sa.Text),
+    sa.Column("secret", sa.Text, nullable=False),
+    sa.Column("created_at", Moment, nullable=False),
+    sa.Column("revision", sa.BigInteger, nullable=False),
+    sa.Column("leased_until", Moment, nullable=False),
+    sa.Column("look_at", Moment),
+    sa.Column("late", sa.Text, nullable=False),
+    sa.Column("version", sa.BigInteger, nullable=False),
+    sa.Column("stopped", sa.Text),
+)
+
+deliveries = sa.Table(
+    "deliveries",
+    metadata,
+    sa.Column("number", Serial, primary_key=True),
+    sa.Column("webhook", sa.Text, sa.ForeignKey("webhooks.id", ondelete="CASCADE"), nullable=False),
+    sa.Column("message", sa.Text, nullable=False),
+    sa.Column("type", sa.Text, nullable=False),
+    sa.Column("body", sa.Text, nullable=False),
+    sa.Column("attempt", sa.Integer, nullable=False),
+    sa.Column("status", sa.Text, nullable=False),
+    sa.Column("due_at", Moment, nullable=False),
+    sa.Column("attempted_at", Moment),
+    sa.Column("response_status", sa.Integer),
+    sa.Column("error", sa.Text),
+    sa.Index("ix_deliveries_due", "webhook", "status", "due_at", "number"),
+    sa.Index("ix_deliveries_listed", "webhook", "number"),
+)
+
 # Jobs are passing work, and no part of the record.
 jobs = sa.Table(
     "jobs",

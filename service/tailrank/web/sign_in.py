@@ -19,7 +19,8 @@ from tailrank.web.visitors import COOKIE, Visit
 
 _LARGEST_FORM = 64 * 1024
 _OWN_PAGE = re.compile(
-    r"/(compare|competitions/[\w-]+(/backtest|/enter|/report|/morning|/regulatory-report)?)?(\?[!-~]*)?", re.ASCII
+    r"/(compare|competitions/[\w-]+(/alerts|/backtest|/enter|/report|/morning|/regulatory-report)?)?(\?[!-~]*)?",
+    re.ASCII,
 )
 
 router = APIRouter(include_in_schema=False)

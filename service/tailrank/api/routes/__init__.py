@@ -14,6 +14,7 @@ from tailrank.api.routes import (
     registrations,
     regulatory,
     tables,
+    webhooks,
     writing,
 )
 
@@ -29,6 +30,7 @@ _MODULES = (
     functionals,
     keys,
     registrations,
+    webhooks,
     jobs,
     health,
 )

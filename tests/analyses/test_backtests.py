@@ -3,7 +3,7 @@ import pytest
 
 from tests.core.definitions import DEFAULT_DEFINITIONS, columns, rows_for
 from tests.support.api import VAR, VAR_ES, Api, codes, ok, refused
-from tests.support.servers import Server
+from tests.support.forks import QuickServer
 
 VAR_99 = {"functional": {"type": "var", "level": 0.01}, "convention": "pnl"}
 BANK_99 = {"functional": {"type": "var", "level": 0.99}, "convention": "bank"}
@@ -147,7 +147,7 @@ def test_pages_keep_the_first_page_s_revision(api, route):
 
 def test_a_page_ends_with_the_budget_and_a_table_is_refused(new_database):
     data = exceptions_on([], 3000) | {"series": [f"{number:02}" for number in range(100)] * 30}
-    with Server(new_database("sqlite"), work_budget=1.5e7) as server, Api(server.url) as api:
+    with QuickServer(new_database("sqlite"), work_budget=1.5e7) as server, Api(server.url) as api:
         contest = filled(api, VAR, data)
         pages = [contest.read("diagnostics")]
         while pages[-1]["next_cursor"]:

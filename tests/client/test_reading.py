@@ -12,8 +12,8 @@ from tailrank.client.shapes import Entry, Upload
 from tailrank.ingest.files import FileOptions
 from tests.support.api import VAR
 from tests.support.clients import create
+from tests.support.forks import QuickServer
 from tests.support.proxy import problem
-from tests.support.servers import Server
 
 MEAN = {"functional": "mean"}
 RUNNING = b'{"status": "running", "progress": 0.5, "result": null, "error": null}'
@@ -85,7 +85,10 @@ def test_the_routes_that_store_nothing(client):
 
 
 def test_an_analysis_beyond_the_budget_becomes_a_job_and_a_body_beyond_the_limit_is_refused(new_database):
-    with Server(new_database("sqlite"), work_budget=1, max_body_bytes=10_000) as server, Client(server.url) as client:
+    with (
+        QuickServer(new_database("sqlite"), work_budget=1, max_body_bytes=10_000) as server,
+        Client(server.url) as client,
+    ):
         made = contest(client)
         assert scores(made.leaderboard()) == {"near": 2.5, "far": 12.5}
         with pytest.raises(ApiError, match="413 body_too_large"):

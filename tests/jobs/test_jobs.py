@@ -6,8 +6,8 @@ import pytest
 
 from tests.support.api import VAR, Api, codes, ok, refused
 from tests.support.fields import MEAN, filled
-from tests.support.jobs import ASYNC, LONG_ESTIMATES, Worker, accepted, finished, job_when, under_way
-from tests.support.servers import Server
+from tests.support.forks import QuickServer, QuickWorker
+from tests.support.jobs import ASYNC, LONG_ESTIMATES, accepted, finished, job_when, under_way
 
 SCORE = {**VAR, "data": {"var": [-1.0, -1.0], "outcome": [1.0, -3.0]}}
 OUTCOMES = [1.0, 2.0, 4.0, 3.0, 0.5, 2.5]
@@ -17,7 +17,7 @@ OUTCOMES = [1.0, 2.0, 4.0, 3.0, 0.5, 2.5]
 def workers():
     with ExitStack() as stack:
         started = {}
-        yield lambda url: started.get(url) or started.setdefault(url, stack.enter_context(Worker(url)))
+        yield lambda url: started.get(url) or started.setdefault(url, stack.enter_context(QuickWorker(url)))
 
 
 @pytest.fixture
@@ -130,12 +130,12 @@ def test_a_job_shows_a_rival_no_secret_forecast(api):
 
 def test_a_job_outlives_the_process_that_ran_it(backend, database_url):
     with ExitStack() as stack:
-        runner = server = stack.enter_context(Server(database_url, job_lease=3))
+        runner = server = stack.enter_context(QuickServer(database_url, job_lease=3))
         api = stack.enter_context(Api(server.url))
         location = accepted(api.post("/v1/estimates", json=LONG_ESTIMATES, headers=ASYNC))
         if backend == "postgres":
             assert codes(ok(api.get(location))) == ["no_worker"]
-            runner = stack.enter_context(Worker(database_url, job_lease=3))
+            runner = stack.enter_context(QuickWorker(database_url, job_lease=3))
         under_way(api, location)
 
         runner.kill()

@@ -26,6 +26,7 @@ class _Fork(_forks.Process):
 
     def wait(self, timeout=None):
         self.join(timeout)
+        return self.exitcode
 
 
 class _Forked:

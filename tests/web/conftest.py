@@ -7,8 +7,8 @@ import pytest
 from playwright.sync_api import Error, expect, sync_playwright
 
 from tests.support.api import Api
+from tests.support.forks import QuickServer
 from tests.support.programs import missing
-from tests.support.servers import Server
 
 _PATIENCE = 180_000
 
@@ -29,14 +29,18 @@ def browser():
         chromium.close()
 
 
-@pytest.fixture(scope="module")
-def site(browser, new_database):
-    """A server with the demo's competitions."""
-    from tailrank import demo  # It loads pandas, which only these tests need.
-
-    with Server(new_database("sqlite")) as server, Api(server.url) as api:
-        demo.fill(server.url, api.key)
+@pytest.fixture(scope="session")
+def site(new_database):
+    with QuickServer(new_database("sqlite")) as server, Api(server.url) as api:
         yield api
+
+
+@pytest.fixture(scope="session")
+def demo(site):
+    """Puts the demo's competitions on the site."""
+    from tailrank.demo import fill  # It loads pandas, which only these tests need.
+
+    fill(site.url, site.key)
 
 
 @pytest.fixture(scope="module")

@@ -16,7 +16,7 @@ def drawn(page):
     return page.locator(".plot").count()
 
 
-def test_the_demo_from_its_list_to_each_backtest(page):
+def test_the_demo_from_its_list_to_each_backtest(page, demo):
     # The lead, three rivals' anytime intervals and two Murphy charts a component;
     # then outcomes, calibration, reliability, monitor and Basel levels.
     for title, overview, backtest in (("1% VaR", 6, 5), ("2.5% VaR and ES", 8, 6), ("1–5% Range VaR", 10, 7)):
@@ -31,7 +31,7 @@ def test_the_demo_from_its_list_to_each_backtest(page):
         page.set_viewport_size(PHONE)
 
 
-def test_filters_and_legends_work_by_keyboard(page):
+def test_filters_and_legends_work_by_keyboard(page, demo):
     page.goto("/competitions/demo-var")
     drawn(page)
     page.keyboard.press("Tab")
@@ -78,7 +78,7 @@ def test_a_private_competition_opens_with_a_key_and_its_names_stay_text(page, si
     assert page.context.cookies() == []
 
 
-def test_a_saved_report_needs_nothing_else_and_prints(page, site, tmp_path):
+def test_a_saved_report_needs_nothing_else_and_prints(page, site, demo, tmp_path):
     saved, requests = tmp_path / "report.html", []
     query = {"forecaster": "historical", "series": "NASDAQ"}
     saved.write_bytes(site.get("/v1/competitions/demo-var-es/report", params=query).content)

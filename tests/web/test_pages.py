@@ -7,7 +7,7 @@ import pytest
 from tailrank.web import formats
 from tests.core.definitions import DEFAULT_DEFINITIONS, columns, rows_for
 from tests.support.api import Api, ok, refused
-from tests.support.servers import Server
+from tests.support.forks import QuickServer
 from tests.web.contests import AWKWARD_NAMES, constant_vars, days, pinball
 from tests.web.documents import Document, figure, visit, words
 
@@ -192,7 +192,7 @@ def test_errors_are_pages_for_people_and_problems_for_programs(stateless):
 
 
 def test_a_section_that_is_over_the_budget_leaves_the_rest(new_database):
-    with Server(new_database("sqlite"), work_budget=1e6) as server, Api(server.url) as api:
+    with QuickServer(new_database("sqlite"), work_budget=1e6) as server, Api(server.url) as api:
         contest, _ = constant_vars(api, {"model": -1.64}, series=list(map(str, range(200))), count=10)
         page = visit(contest)
         assert len(page.rows("leaderboard")) == 1

@@ -13,8 +13,8 @@ from tailrank.ingest.documents import refuse_long_lists
 from tailrank.refusals import TooLarge
 from tailrank.settings import Limits, Settings
 from tests.support.api import VAR, Api, ok, refused
+from tests.support.forks import QuickServer
 from tests.support.jobs import ASYNC
-from tests.support.servers import Server
 from tests.support.sockets import answer, begin_post, connect
 
 MOST_BYTES = 2**20
@@ -24,7 +24,7 @@ SCORE = json.dumps({**VAR, "data": {"var": [-1], "outcome": [0]}}).encode()
 @pytest.fixture(scope="module")
 def strict(new_database):
     limits = {"max_rows": 5, "max_json_depth": 8, "max_name_length": 10, "max_levels": 3, "body_timeout": 3}
-    with Server(new_database("sqlite"), max_body_bytes=MOST_BYTES, max_requests_per_minute=60, **limits) as server:
+    with QuickServer(new_database("sqlite"), max_body_bytes=MOST_BYTES, max_requests_per_minute=60, **limits) as server:
         yield server
 
 

@@ -14,7 +14,7 @@ ALLOWED = {
     ("get", "/metrics"): {"admin"},
     ("post", "/v1/competitions"): {"admin"},
     ("get", "/v1/competitions"): ANY_KEY,
-    **{("post", f"/v1/{name}"): ANY_KEY for name in ("score", "backtest", "consistency")},
+    **{("post", f"/v1/{name}"): ANY_KEY for name in ("score", "backtest", "consistency", "compare")},
     **{("post", f"/v1/{name}"): ANY_KEY for name in ("estimates", "regressions", "allocations")},
     **{(method, "/v1/jobs/{id}"): ANY_KEY for method in ("get", "delete")},
     **{(method, "/v1/keys"): ORGANISERS | {"outsider"} for method in ("get", "post")},
@@ -40,6 +40,8 @@ def operations(api):
 
 def expected_refusal(method, path, who, public):
     reads = method == "get" and path.startswith(C)
+    if path == f"{C}/registrations" and who != "bad key":
+        return 403 if public or who not in ("nobody", "outsider") else 404
     if (method, path) in OPEN or (reads and public and who != "bad key"):
         return None
     if who in ("nobody", "bad key"):

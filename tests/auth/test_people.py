@@ -1,13 +1,18 @@
 """Tokens, grants and authors."""
 
+import sqlite3
 import time
 import uuid
+from contextlib import closing
 
 import pytest
 from joserfc import jwt
 from joserfc.jwk import OctKey
 from pydantic import ValidationError
 
+from tailrank.maintenance.copying import back_up
+from tailrank.maintenance.opening import existing
+from tailrank.maintenance.verification import verify
 from tailrank.settings import Settings
 from tests.support.api import Api, codes, ok, refused
 from tests.support.forks import QuickServer
@@ -47,7 +52,7 @@ def forecasts(*series):
     return [{"series": name, "time": DAY, "var": -1} for name in series]
 
 
-def test_the_providers_token_has_its_groups_rights_and_is_the_author(backend, database_url, issuer, subject):
+def test_the_providers_token_has_its_groups_rights_and_is_the_author(backend, database_url, issuer, subject, tmp_path):
     with QuickServer(database_url, **issuer.settings) as server, Api(server.url) as api:
         contest = api.create()
         issuer.set_claims(subject, groups=["modellers", "staff"])
@@ -64,11 +69,20 @@ def test_the_providers_token_has_its_groups_rights_and_is_the_author(backend, da
             None,
         ]
         assert ok(api.get("/v1/grants"))["items"] == [given]
+        with existing(database_url) as database:
+            back_up(database, tmp_path / "backup.db")
         assert ok(api.delete(f"/v1/grants/{given['id']}"))["revoked_at"]
         refused(person.get("leaderboard"), 403, "no_grant")
         ok(contest.amend(archived=True))
         ok(api.delete(contest.path))
         assert ok(api.get("/v1/grants"))["items"] == []
+
+    with closing(sqlite3.connect(tmp_path / "backup.db", isolation_level=None)) as backup:
+        assert backup.execute("SELECT group_name, subject FROM grants").fetchall() == [("modellers", None)]
+        for author, is_intact in ((subject, True), ("another", False), (None, False)):
+            backup.execute("UPDATE revisions SET author = ? WHERE revision = 1", [author])
+            with existing(str(tmp_path / "backup.db")) as database:
+                assert (not verify(database).tampered) == is_intact
 
 
 def test_a_token_must_be_the_issuers_for_this_service_and_in_time(admin, issuer, subject):

@@ -57,6 +57,17 @@ def test_a_key_works_until_it_is_revoked(tailrank, client):
     assert "TAILRANK_KEY" in tailrank("leaderboard", desk.id, "--key", key, code=2).err
 
 
+def test_names_series_and_grants_are_flags(tailrank, client):
+    desk = create(client)
+    rights = ("--role", "organiser", "--competition", desk.id, "--series", "fx", "--series", "rates")
+    key = tailrank("keys", "create", *rights, "--name", "feed").out.strip()
+    tailrank("submit", desk.id, "-", "--forecaster", "a", "--key", key, stdin="series,time,var\nfx,2024-01-02,-1")
+    assert [row["author"] for row in tailrank("revisions", desk.id, "--csv").csv()] == ["feed"]
+    tailrank("grants", "revoke", tailrank("grants", "create", *rights, "--group", "traders").out.strip())
+    (row,) = tailrank("grants", "list", "--competition", desk.id, "--csv").csv()
+    assert (row["group"], row["series"], bool(row["revoked_at"])) == ("traders", "fx; rates", True)
+
+
 def test_disqualified_and_overlap_are_set_and_unset_by_flags(tailrank, client):
     name = create(client, horizons=[0, 1]).id
     for flags, expected in (

@@ -170,7 +170,7 @@ def test_json_may_be_saved_in_any_unicode_and_zipped(stateless, encoding, zipped
     [
         ("serie=a", "serie"),
         ("start=2024-01-01", "start"),
-        ("horizon=1&horizon=2", "horizon"),
+        ("as_of=0&as_of=0", "as_of"),
         ("horizon=x", "horizon"),
         ("as_of=", "as_of"),
         ("as_of=yesterday", "as_of"),

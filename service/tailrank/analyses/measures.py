@@ -3,12 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tailrank.competitions.reading.panel import Panel
 from tailrank.core import work
-from tailrank.core.arrays import Floats, Ints, Mask
+from tailrank.core.arrays import Floats, Ints
 from tailrank.core.comparison.missing import Contenders
 from tailrank.core.comparison.ranking import LeaderboardEntry
 from tailrank.core.comparison.scoreboard import Scoreboard, Scored
@@ -17,7 +19,7 @@ from tailrank.core.intervals import central_intervals, quantiles_by_level
 
 _ROWS_AT_ONCE = 8192
 
-_Columns = dict[tuple[str, str], Floats | Mask]
+_Columns = dict[tuple[str, str], NDArray[Any]]
 """A value per forecast, by the entry's field and the key within it."""
 _ERROR = ("median_error", "")
 
@@ -113,7 +115,7 @@ def _columns(panel: Panel, name: str) -> tuple[_Columns, Ints]:
     return {key: np.concatenate([piece[key] for piece in pieces]) for key in pieces[0]}, positions
 
 
-def _mean(values: Floats | Mask, weights: Floats | None) -> float:
+def _mean(values: NDArray[Any], weights: Floats | None) -> float:
     if weights is not None:
         return float((values * weights).sum() / weights.sum())
     return float(np.count_nonzero(values) if values.dtype == bool else values.sum()) / len(values)

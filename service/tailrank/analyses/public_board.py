@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tailrank.analyses.measures import scaled_skills
 from tailrank.competitions.reading.team_scores import TeamScore, team_scores
 from tailrank.competitions.reading.views import View
 from tailrank.core.comparison.missing import Missing, Unranked, contenders
@@ -41,6 +42,7 @@ def rounded_ranking(view: View) -> RoundedRanking:
     only = np.zeros(1, dtype=np.int64)
     board = Scoreboard(only, only, {name: Scored(only, np.array([score])) for name, score in rounded.items()})
     order = standings(board, contenders(board, "common", None, 1), non_negative=view.definition.score.non_negative)
+    skills = scaled_skills(order, terms.baseline)
     entries = [
         LeaderboardEntry(
             rank=place.rank,
@@ -56,7 +58,7 @@ def rounded_ranking(view: View) -> RoundedRanking:
             mean_score=place.score,
             degenerate=False,
             n_missing=team.outcomes - team.covered,
-            parts={},
+            scaled_skill=skills.get(place.forecaster),
             reason=_HELD_OUT,
         )
         for place in order.places

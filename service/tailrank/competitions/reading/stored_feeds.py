@@ -60,9 +60,7 @@ class StoredFeeds(Feeds):
         lanes = [lane for lane in lanes if not self._starts_hidden(lane)]
         covered = {lane.series for lane in lanes if lane.horizon == usual or not self._needs_one_day}
         ids = {name: series for series, name in names.items() if (series, usual) in spans}
-        described = [
-            name for name in view.terms.series_info or () if not view.scope.series or name in view.scope.series
-        ]
+        described = [name for name in view.terms.series_info or () if view.scope.has_series(name)]
         for name in {*ids, *described} - covered if usual == one_day else ():
             lanes.append(Lane(name, usual, ids.get(name, 0), 0, None, spans.get((ids.get(name, 0), usual), nothing)))
         return sorted(lanes, key=lambda lane: lane.label)

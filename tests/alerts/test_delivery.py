@@ -175,3 +175,15 @@ def test_a_persons_webhook_lasts_as_long_as_their_grant(new_database, receiver):
         write(contest)
         witness.settled()
         assert ("grant has ended" in hook.described(api)["stopped"], len(hook.calls)) == (True, 1)
+
+
+def test_a_write_whose_events_exceed_the_budget_is_listed_and_holds_up_no_other(new_database, receiver):
+    settings = {"webhook_hosts": "127.0.0.1", "job_work_budget": 1}
+    with QuickServer(new_database("sqlite"), **settings) as server, Api(server.url) as api:
+        hook = receiver().subscribe(contest := api.create(), "revision", "exception")
+        ok(contest.outcomes([{"time": "2024-01-02", "outcome": -2}]))
+        write(contest)
+        ok(contest.withdraw(2))
+        assert hook.told("revision", "revision") == [(1,), (2,), (3,)]
+        failed = next(each for each in hook.attempts() if each["status"] == "failed")
+        assert (failed["payload"]["data"]["revision"], "TAILRANK_JOB_WORK_BUDGET" in failed["error"]) == (2, True)

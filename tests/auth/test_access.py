@@ -10,6 +10,8 @@ C = "/v1/competitions/{id}"
 OPEN = {("get", "/healthz"), ("get", "/readyz"), ("get", "/v1/functionals")}
 ANY_KEY = {"admin", "organiser", "forecaster", "reader", "outsider"}
 ORGANISERS = {"admin", "organiser"}
+WEBHOOKS = {(method, f"{C}/webhooks") for method in ("get", "post")}
+WEBHOOKS |= {("delete", f"{C}/webhooks/{{webhook}}"), ("get", f"{C}/webhooks/{{webhook}}/deliveries")}
 ALLOWED = {
     ("get", "/metrics"): {"admin"},
     ("post", "/v1/competitions"): {"admin"},
@@ -21,6 +23,7 @@ ALLOWED = {
     ("delete", "/v1/keys/{id}"): ORGANISERS | {"outsider"},
     **{(method, "/v1/grants"): ORGANISERS | {"outsider"} for method in ("get", "post")},
     ("delete", "/v1/grants/{id}"): ORGANISERS | {"outsider"},
+    **{route: ANY_KEY - {"outsider"} for route in WEBHOOKS},
     ("patch", C): ORGANISERS,
     ("delete", C): {"admin"},
     ("post", f"{C}/outcomes"): ORGANISERS,
@@ -38,8 +41,13 @@ def operations(api):
     return [(method, path) for path, methods in ok(api.get("/openapi.json"))["paths"].items() for method in methods]
 
 
+def is_read(method, path):
+    """Whether a route reads a competition's data. What a webhook may hold is tested with its receiver."""
+    return method == "get" and path.startswith(C) and (method, path) not in WEBHOOKS
+
+
 def expected_refusal(method, path, who, public):
-    reads = method == "get" and path.startswith(C)
+    reads = is_read(method, path)
     if path == f"{C}/registrations" and who != "bad key":
         return 403 if public or who not in ("nobody", "outsider") else 404
     if (method, path) in OPEN or (reads and public and who != "bad key"):
@@ -66,7 +74,7 @@ def test_every_route_lets_in_exactly_those_who_may(api, public):
     }
     for method, path in operations(api):
         # Whoever is let in is stopped by the unknown parameter, so that nothing is changed.
-        url = path.format(id=contest.id, revision=1, exception=1) + "?unknown=1"
+        url = path.format(id=contest.id, revision=1, exception=1, webhook=1) + "?unknown=1"
         for who, client in callers.items():
             status, refusal = client.request(method, url).status_code, expected_refusal(method, path, who, public)
             assert status == refusal if refusal else status in (200, 422), (method, path, who, status)
@@ -110,7 +118,7 @@ def _anonymous(text, contest):
 
 
 def test_nothing_that_a_rival_can_read_depends_on_a_secret_forecast(api):
-    paths = [path for method, path in operations(api) if method == "get" and path.startswith(C)]
+    paths = [path for method, path in operations(api) if is_read(method, path)]
     worlds = [live_contest(api, secret) for secret in (-0.123, -45.6)]
     # The organiser reads first, which fills every cache with the secrets.
     told, other = ({path: contest.get(path).text for path in ("leaderboard", "murphy")} for contest in worlds)

@@ -58,6 +58,7 @@ def rounded_ranking(view: View) -> RoundedRanking:
             mean_score=place.score,
             degenerate=False,
             n_missing=team.outcomes - team.covered,
+            parts={},
             scaled_skill=skills.get(place.forecaster),
             reason=_HELD_OUT,
         )

@@ -70,7 +70,7 @@ class LeaderboardEntry:
     mean_score: float
     degenerate: bool
     n_missing: int
-    parts: dict[str, float] = field(default_factory=dict)
+    parts: dict[str, float]
     scaled_skill: float | None = None
     interval_coverage: dict[str, float] = field(default_factory=dict)
     median_error: float | None = None
@@ -148,6 +148,7 @@ def ranking(
                 mean_score=float(entrant.scores.mean()) if epsilon else place.score,
                 degenerate=place.degenerate,
                 n_missing=contenders.n_eligible - sent,
+                parts={},
                 reason=found.reason if p_value is None else None,
             )
         )

@@ -22,10 +22,11 @@ _WORK_PER_COMPONENT = 1e6
 class Counterexample:
     """A distribution under which a false forecast has a lower expected score than the true value.
 
-    `outcomes` are written as the convention writes them. The two scores are expected scores.
+    `outcomes` are written as the convention writes them; for categories, they are positions in the list, from 0.
+    The two scores are expected scores.
     """
 
-    outcomes: list[float | str]
+    outcomes: list[float]
     probabilities: list[float]
     true_value: dict[str, float | list[float]]
     better_forecast: dict[str, float | list[float]]
@@ -66,9 +67,10 @@ def _gains(definition: Definition, tried: list[Trial]) -> Floats:
 
 def _verified(definition: Definition, trial: Trial, rival: Floats) -> Counterexample | None:
     """The counterexample, if the rival still wins when scored afresh from just the numbers that are reported."""
-    outcomes = definition.functional.written(definition.convention.own_axis(trial.outcomes))
+    outcomes = definition.convention.own_axis(trial.outcomes)
+    written = definition.functional.written(outcomes)
     true_terms, rival_terms = (
-        trial.probabilities * definition.scores(x[None, :], outcomes) for x in (trial.truth, rival)
+        trial.probabilities * definition.scores(x[None, :], written) for x in (trial.truth, rival)
     )
     true_score, better_score = math.fsum(true_terms), math.fsum(rival_terms)
     if true_score - better_score <= _LEAST_GAIN * (np.abs(true_terms).sum() + np.abs(rival_terms).sum()):
@@ -79,5 +81,5 @@ def _verified(definition: Definition, trial: Trial, rival: Floats) -> Counterexa
         return dict(zip(definition.components, values, strict=True))
 
     return Counterexample(
-        outcomes, trial.probabilities.tolist(), keyed(trial.truth), keyed(rival), true_score, better_score
+        outcomes.tolist(), trial.probabilities.tolist(), keyed(trial.truth), keyed(rival), true_score, better_score
     )

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tailrank.analyses.score import read_aligned
-from tailrank.analyses.series_pages import Points, clock
+from tailrank.analyses.series_pages import Points, dating
 from tailrank.core import work
 from tailrank.core.arrays import Ints
 from tailrank.core.backtests.diagnosis import SeriesBacktest, diagnose
@@ -60,7 +60,7 @@ def backtest(request: BacktestRequest, limits: Limits) -> TableBacktest:
     for rows in streams:
         work.progress(len(results), len(streams))
         history = History(
-            aligned.forecast[rows], aligned.outcome[rows], int(horizons[rows[0]]), clock(time_type, times[rows]), nulls
+            aligned.forecast[rows], aligned.outcome[rows], int(horizons[rows[0]]), dating(time_type, times[rows]), nulls
         )
         results.append(diagnose(definition, history, series[rows[0]], request.points))
     warnings = [*notices, *look_alikes(series.values, (), "series"), *definition.functional.advice()]

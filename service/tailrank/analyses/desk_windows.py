@@ -6,7 +6,7 @@ from itertools import groupby
 
 import numpy as np
 
-from tailrank.analyses.series_pages import clock
+from tailrank.analyses.series_pages import dating
 from tailrank.competitions.model.notes import ExceptionKey, Note, cause_of, in_force, status_of
 from tailrank.competitions.model.schedules import Schedule, Schedules
 from tailrank.competitions.reading.feeds import Feed, Feeds, Lane
@@ -148,7 +148,7 @@ class Reporting:
             feed.risk_theoretical,
             lane.horizon,
             self.view.terms.overlap_at(lane.horizon),
-            clock(self.view.competition.time_type, times),
+            dating(self.view.competition.time_type, times),
             had_hypothetical,
             feed.pit,
         )

@@ -9,7 +9,7 @@ import numpy as np
 from tailrank.analyses.series_pages import (
     HistoryPage,
     HistoryQuery,
-    clock,
+    dating,
     each_history,
     meant_forecaster,
     no_forecasts,
@@ -56,7 +56,7 @@ def _pooled(view: View, name: str, points: int) -> DiagnosticsPage:
     own = own.take(~np.isnan(panel.outcomes[own.targets]))
     targets = panel.targets.take(own.targets)
     pool = Pool(targets.times, max(map(view.terms.overlap_at, horizons)), view.weights(targets))
-    times = clock(view.competition.time_type, targets.times)
+    times = dating(view.competition.time_type, targets.times)
     history = History(own.values, panel.outcomes[own.targets], horizons[-1], times)
     result = diagnose_pooled(view.definition, history, pool, points)
     return DiagnosticsPage(view.revision, name, [result], None, list(view.notices), view.pnl)

@@ -13,7 +13,7 @@ from tailrank.competitions.reading.selection import PagedSelection, Pnl, PnlChoi
 from tailrank.competitions.reading.views import View
 from tailrank.core import work
 from tailrank.core.arrays import Ints
-from tailrank.core.backtests.history import DEFAULT_POINTS, Clock, History
+from tailrank.core.backtests.history import DEFAULT_POINTS, Dating, History
 from tailrank.core.errors import Notice, TailrankError, shown
 from tailrank.ingest.times import TimeType
 from tailrank.paging import encode_cursor
@@ -97,7 +97,7 @@ def each_history(page_type: type[Page], view: View, query: SeriesQuery, judge: C
 
     def judge_stream(stream: Stream) -> Any:
         scored = stream.forecasts.take(~np.isnan(panel.outcomes[stream.forecasts.targets]))
-        times = clock(view.competition.time_type, panel.times[scored.targets])
+        times = dating(view.competition.time_type, panel.times[scored.targets])
         overlap = view.terms.overlap_at(stream.horizon)
         history = History(scored.values, panel.outcomes[scored.targets], stream.horizon, times, nulls, overlap)
         return judge(history, stream.series)
@@ -113,7 +113,7 @@ def no_forecasts(forecaster: str) -> Notice:
     return Notice("no_forecasts", f"{shown(forecaster)} has no forecast in this selection.")
 
 
-def clock(time_type: TimeType, times: Ints) -> Clock:
+def dating(time_type: TimeType, times: Ints) -> Dating:
     return lambda rows: time_type.show_all(times[rows])
 
 

@@ -30,11 +30,11 @@ class Exceptions:
 
 
 def outcome_chart(view: View, forecaster: str) -> tuple[Chart, Exceptions | None]:
-    convention, clock, unscaled = view.definition.convention, view.competition.time_type, view.unscaled().panel
+    convention, time_type, unscaled = view.definition.convention, view.competition.time_type, view.unscaled().panel
     own = unscaled.forecasts[forecaster]
     times, outcome = unscaled.times[own.targets], unscaled.outcomes[own.targets]
     rows = _extremes(outcome)
-    x, watched = clock.show_all(times[rows]), farthest_threshold(view.definition.functional)
+    x, watched = time_type.show_all(times[rows]), farthest_threshold(view.definition.functional)
     style = Pen(GREY, mark="dots") if len(rows) <= _MOST_DOTS else Pen(GREY, width=0.7)
     lines = [_outcome_line(view.definition.functional, x, own.values[rows], outcome[rows], style)]
     fan = _fan(view.definition.functional, x, own.values[rows])
@@ -50,9 +50,11 @@ def outcome_chart(view: View, forecaster: str) -> tuple[Chart, Exceptions | None
         hits = np.flatnonzero(watched.exceptions(aligned.forecast, aligned.outcome))
         marked, listed = hits[_extremes(outcome[hits])], hits[::-1][:_LISTED]
         crosses = Pen(RED, mark="crosses")
-        lines.append(Line("exception", clock.show_all(times[marked]), outcome[marked].tolist(), crosses, guide=True))
+        lines.append(
+            Line("exception", time_type.show_all(times[marked]), outcome[marked].tolist(), crosses, guide=True)
+        )
         sent = convention.own_axis(outcome[listed])
-        columns = (clock.show_all(times[listed]), sent.tolist(), watched.of(own.values)[listed].tolist())
+        columns = (time_type.show_all(times[listed]), sent.tolist(), watched.of(own.values)[listed].tolist())
         exceptions = Exceptions(watched.name, len(hits), list(zip(*columns, strict=True)))
         side = "above" if watched.upper else "below"
         caption = f"A cross marks an outcome {side} {watched.name}: {formats.counted(len(hits), 'exception')}."
@@ -65,7 +67,7 @@ def outcome_chart(view: View, forecaster: str) -> tuple[Chart, Exceptions | None
     title = "Outcomes against forecasts"
     y_title = wording.AXES[convention] if view.definition.functional.has_unit else "Probability"
     y_title = f"{y_title}, {view.transform}" if view.transform else y_title
-    return Chart(title=title, caption=caption, y_title=y_title, lines=lines, times=clock), exceptions
+    return Chart(title=title, caption=caption, y_title=y_title, lines=lines, times=time_type), exceptions
 
 
 def _fan(functional: Functional, x: list[Moment], forecast: Floats) -> list[Line]:

@@ -52,6 +52,7 @@ class Holdout(StrictModel):
 Bound = float | Annotated[dict[str, float], Field(max_length=100_000)]
 
 
+# A term that names series must also be filtered in `Sight.terms`, or a key for one desk would see the others.
 class Terms(StrictModel):
     title: Annotated[str, Field(min_length=1, max_length=500)] | None = None
     """The id, unless given."""

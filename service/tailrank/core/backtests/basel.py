@@ -145,7 +145,7 @@ def desk_backtest(
     attribution = _in_zone(attribution, standing.zone)
     failures, lacks = list(_failures(rules, levels, counts, attribution)), list(_lacks(rules, desk, levels, tested))
     is_decided = standing.is_standardised or (len(counts) == len(DESK_LIMITS) and tested.zone and not lacks)
-    start, end = desk.clock(np.array([max(n - WINDOW, 0), n - 1])) if n else (None, None)
+    start, end = desk.dates(np.array([max(n - WINDOW, 0), n - 1])) if n else (None, None)
     return DeskBacktest(
         series=series,
         horizon=desk.horizon,
@@ -241,7 +241,7 @@ def _late_feeds(rules: Rules, desk: DeskDays) -> Iterator[LateFeed]:
         if np.isnan(values[-1]):
             came = first + np.flatnonzero(~np.isnan(values[first:]))
             if len(came):
-                yield LateFeed(feed, desk.clock(came[-1:])[0], len(desk) - 1 - int(came[-1]))
+                yield LateFeed(feed, desk.dates(came[-1:])[0], len(desk) - 1 - int(came[-1]))
             elif needed or (feed == "hypothetical" and desk.hypothetical_due[-1]):
                 yield LateFeed(feed, None, len(desk) - first)
 

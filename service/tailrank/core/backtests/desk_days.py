@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from tailrank.core.arrays import Floats, Mask
-from tailrank.core.backtests.history import Clock, row_numbers
+from tailrank.core.backtests.history import Dating, row_numbers
 from tailrank.core.backtests.rule_books import Cause, RuleBook
 from tailrank.core.components import Quantile
 from tailrank.core.contracts import Functional
@@ -48,7 +48,7 @@ class DeskDays:
     theoretical: Floats
     horizon: int = 1
     overlap: int = 1
-    clock: Clock = row_numbers
+    dates: Dating = row_numbers
     had_hypothetical: bool = False
     pit: Floats | None = None
     relief: Mapping[float, Mapping[int, Cause | None]] = field(default_factory=dict)

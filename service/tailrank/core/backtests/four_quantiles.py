@@ -64,7 +64,7 @@ def approximate(four: tuple[Quantile, ...], history: History, convention: Conven
     beyond = np.flatnonzero(excess > 0)
     rows = np.sort(beyond[np.argsort(-excess[beyond], kind="stable")[:MOST_TAIL_OUTCOMES]])
     listed = zip(
-        history.clock(rows), convention.own_axis(history.outcome[rows]).tolist(), last[rows].tolist(), strict=True
+        history.dates(rows), convention.own_axis(history.outcome[rows]).tolist(), last[rows].tolist(), strict=True
     )
     return float(daily.mean()), FourQuantileTail(
         level=four[0].level,

@@ -12,7 +12,7 @@ from tailrank.core.components import Threshold
 
 Moment: TypeAlias = str | int
 # Names the rows at these positions, as results should show them.
-Clock: TypeAlias = Callable[[Ints], list[Moment]]
+Dating: TypeAlias = Callable[[Ints], list[Moment]]
 
 DEFAULT_POINTS = 100
 # Every number in an answer costs memory and bytes on the wire, as well as time.
@@ -38,7 +38,7 @@ class History:
     forecast: Floats
     outcome: Floats
     horizon: int = 1
-    clock: Clock = row_numbers
+    dates: Dating = row_numbers
     nulls: Nulls = field(default_factory=Nulls)
     stated_overlap: int | None = None
 

@@ -54,7 +54,7 @@ def running_calibration(functional: Functional, history: History, points: int) -
         part.name: (np.cumsum(part.identification(history.forecast, history.outcome))[rows] / (rows + 1)).tolist()
         for part in functional.components
     }
-    return RunningCalibration(history.clock(rows), means)
+    return RunningCalibration(history.dates(rows), means)
 
 
 def of_size_one(values: Floats) -> Floats:

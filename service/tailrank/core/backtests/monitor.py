@@ -142,12 +142,12 @@ def watch(
     n, start = len(history), -math.log(history.overlap)
     plain, restarting = log_processes(functional, history, window) if n else (np.array([start]), np.array([-np.inf]))
     alarms = [np.flatnonzero(logs >= math.log(ALARM))[:1] for logs in (plain, restarting)]
-    alarm_time, restart_time = (history.clock(row)[0] if len(row) else None for row in alarms)
+    alarm_time, restart_time = (history.dates(row)[0] if len(row) else None for row in alarms)
     path = None
     if n and points:
         work.charge(3 * POINT_COST * min(points, n), f"{points} points a curve")
         rows = np.unique(np.concatenate([spread_rows(n, points), [plain.argmax(), restarting.argmax()], *alarms]))
-        path = MonitorPath(history.clock(rows), *((logs[rows] / math.log(10)).tolist() for logs in (plain, restarting)))
+        path = MonitorPath(history.dates(rows), *((logs[rows] / math.log(10)).tolist() for logs in (plain, restarting)))
     capped = _shown(restarting.max()) == LARGEST_SHOWN or _shown(plain.max()) == LARGEST_SHOWN
     return SeriesMonitor(
         series=series,

@@ -116,4 +116,4 @@ def _history(desk: DeskDays, chance: float, rows: Ints, counts: Ints) -> ZoneHis
     limits = [zone_limits(days, chance, desk.overlap) for days in np.minimum(rows + 1, WINDOW).tolist()]
     exceptions = counts.tolist()
     zones = [LIGHTS[(count >= amber) + (count >= red)] for count, (amber, red) in zip(exceptions, limits, strict=True)]
-    return ZoneHistory(desk.clock(rows), exceptions, zones)
+    return ZoneHistory(desk.dates(rows), exceptions, zones)

@@ -12,9 +12,10 @@ run: .venv/.demo
 	$(BIN)/tailrank demo --host $(HOST) --port $(PORT)
 
 # The tests start many processes, which should neither compile the source again nor each take every core.
+# Many wait for a timeout or a restart, so three at once suit even two cores.
 test: .venv/.test
 	PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
-		$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal
+		$(BIN)/pytest --quiet --numprocesses 3 --dist worksteal
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

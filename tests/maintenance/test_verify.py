@@ -95,7 +95,7 @@ TAMPERINGS = {
     "added revision": (
         10,
         f"""INSERT INTO revisions SELECT competition, 10, kind, received_at, key_id, role, forecaster, detail,
-        first_time, last_time, salt, digest, NULL FROM revisions WHERE {DESK} AND revision = 9""",
+        first_time, last_time, salt, digest, NULL, author FROM revisions WHERE {DESK} AND revision = 9""",
     ),
     "cut log": (9, CUT, f"DELETE FROM forecasts WHERE {FORECASTS} AND revision = 9"),
     "cut log and head": (9, CUT, REWIND),

@@ -74,7 +74,7 @@ def test_the_anytime_chart_narrows_to_the_interval_of_the_answer(stateless):
     assert (low["y"][-1], high["y"][-1]) == pytest.approx((now["low"], now["high"]), rel=1e-6)
     assert high["y"][0] - low["y"][0] > 2 * (now["high"] - now["low"])
     assert page.rows("leaderboard")[1][7:9] == ["2", "behind"]
-    assert "start at 100 times" in visit(contest, to=50).text
+    assert "needs more than 100 times" in visit(contest, to=50).text
 
 
 def test_the_form_chooses_the_unit_and_the_headline_allows_for_it(stateless):

@@ -6,16 +6,21 @@ PORT ?= 8000
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run test lint schemas bench constraints
+.PHONY: run test test-slow lint schemas bench constraints
 
 run: .venv/.demo
 	$(BIN)/tailrank demo --host $(HOST) --port $(PORT)
 
 # The tests start many processes, which should neither compile the source again nor each take every core.
 # Many wait for a timeout or a restart, so three at once suit even two cores.
+PYTEST := PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
+	$(BIN)/pytest --quiet --numprocesses 3 --dist worksteal
+
 test: .venv/.test
-	PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
-		$(BIN)/pytest --quiet --numprocesses 3 --dist worksteal
+	$(PYTEST) -m "not slow"
+
+test-slow: .venv/.test
+	$(PYTEST) -m slow
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

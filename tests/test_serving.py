@@ -44,6 +44,7 @@ def samples(api):
     return {(each.name, *sorted(each.labels.values())): each.value for family in families for each in family.samples}
 
 
+@pytest.mark.slow
 def test_replicas_start_together_answer_alike_and_stop_gracefully(database_url):
     with ExitStack() as stack:
         replicas = [stack.enter_context(closing(Server(database_url, admin_key=None))).start() for _ in range(2)]
@@ -69,6 +70,7 @@ def test_replicas_start_together_answer_alike_and_stop_gracefully(database_url):
         ok(other.get("/healthz"))
 
 
+@pytest.mark.slow
 def test_several_workers_count_as_one_server_and_end_with_it(new_database):
     arguments = ("serve", "--workers", "2")
     with Server(new_database("sqlite"), arguments=arguments, metrics_key=METRICS_KEY) as server:

@@ -13,6 +13,7 @@ from tests.support.guides import DOCS, run_page
 PAGES = [*sorted((DOCS / "guides").glob("*.md")), DOCS / "client.md"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_a_pages_commands_print_what_it_shows(page, service, new_database, tmp_path):
     has_alert = "TAILRANK_WEBHOOK_HOSTS" in page.read_text(encoding="utf-8")

@@ -114,7 +114,7 @@ def test_a_definition_that_makes_no_sense_is_refused(functional, score, conventi
 
 def test_the_limits_of_the_cap_and_of_the_fair_crps_are_shown():
     capped = judge_consistency(ORDERED, {"type": "log", "cap": 3}).limitation
-    assert (capped.outcomes, capped.probabilities) == (["down", "stable"], [0.99, 0.01])
+    assert (capped.outcomes, capped.probabilities) == ([0, 1], [0.99, 0.01])
     assert (capped.true_score, capped.better_score) == pytest.approx((0.03 - 0.99 * np.log(0.99), 0.03))
     fair = judge_consistency("distribution", "fair_crps").limitation
     assert (fair.better_forecast["samples"], fair.better_score) == (fair.outcomes, 0)

@@ -13,6 +13,8 @@ from tests.support.databases import own_postgres
 from tests.support.forks import QuickServer, QuickWorker
 from tests.support.jobs import ASYNC, accepted, finished
 
+pytestmark = pytest.mark.slow
+
 SETTINGS = {"log_level": "error", "job_lease": 2}
 
 

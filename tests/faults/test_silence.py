@@ -17,6 +17,8 @@ from tests.support.forks import QuickServer, QuickWorker
 from tests.support.jobs import eventually
 from tests.support.network import Network
 
+pytestmark = pytest.mark.slow
+
 SETTINGS = {"log_level": "error", "silence_timeout": 1.5}
 WAITING = "SELECT count(*) FROM pg_stat_activity WHERE wait_event_type = 'Lock' AND datname = current_database()"
 

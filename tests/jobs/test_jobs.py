@@ -128,6 +128,7 @@ def test_a_job_shows_a_rival_no_secret_forecast(api):
     assert "no_forecasts" not in codes(seen["organiser"])
 
 
+@pytest.mark.slow
 def test_a_job_outlives_the_process_that_ran_it(backend, database_url):
     with ExitStack() as stack:
         runner = server = stack.enter_context(QuickServer(database_url, job_lease=3))

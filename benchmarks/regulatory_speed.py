@@ -56,8 +56,11 @@ def rows() -> list[Row]:
     with TemporaryDirectory() as folder, Server(f"sqlite:///{folder}/bank.db") as server, Api(server.url) as api:
         # The test client's check against the schema is no part of the work.
         api.event_hooks = {}
-        old, young = (api.create(LEVELS, **terms) for _ in range(2))
-        send_year(young, 0)
+        old, young, spare = (api.create(LEVELS, **terms) for _ in range(3))
+        for bank in (young, spare):
+            send_year(bank, 0)
+        # What a process does only once would otherwise fall on whichever bank is read first.
+        ok(read(spare))
         for year in reversed(range(YEARS)):
             send_year(old, year)
         calls = {

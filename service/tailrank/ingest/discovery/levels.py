@@ -65,7 +65,8 @@ def _risks(measures: list[Measure], options: DiscoveryOptions, notices: list[Not
             notices.append(Notice("unknown_level", detail))
             continue
         else:
-            detail = f"Nothing says at which level {some(own.label for own in measures)} is. Name it, as in level=0.99."
+            labels = some(dict.fromkeys(own.label for own in measures))
+            detail = f"Nothing gives the level of {labels}. Name it, as in level=0.99."
             raise TailrankError("missing_parameter", detail, parameter="level")
         detail = (
             f"{shown(own.label)} states no level, and was given that of {shown(source.text)}; level= names another."

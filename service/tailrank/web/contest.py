@@ -81,7 +81,7 @@ def register_page(visit: Visit, competition_id: CompetitionId, form: Form) -> Re
 
 @router.get("/template")
 def template_file(visit: CompetitionVisit) -> Response:
-    return exports.stream_csv(visit.request, Listing(visit.view(Selection()), "targets"))
+    return exports.stream(visit.request, Listing(visit.view(Selection()), "targets"))
 
 
 @router.post("/enter", dependencies=[Depends(refuse_other_sites)])

@@ -14,7 +14,10 @@ from tailrank.competitions.reading.trail import RevisionPage, Submission
 router = APIRouter(prefix=COMPETITION, tags=["Reading"])
 
 _OR_CSV: dict[int | str, dict[str, Any]] = {
-    200: {"description": "A page; or all rows, with `Accept: text/csv`.", "content": {"text/csv": {}}}
+    200: {
+        "description": "A page; or all rows, if `Accept` asks for CSV or Parquet.",
+        "content": {exports.CSV: {}, exports.PARQUET: {}},
+    }
 }
 
 
@@ -72,6 +75,6 @@ def get_submission(access: Reader, revision: int, query: Annotated[PagedSelectio
 def _rows(access: CompetitionAccess, kind: Listed, query: RowQuery) -> Response:
     view, after = access.view(query), query.last_seen()
     listing = Listing(view, kind, query.forecaster)
-    if exports.wants_csv(access.request):
-        return exports.stream_csv(access.request, listing)
+    if media_type := exports.wanted_file(access.request):
+        return exports.stream(access.request, listing, media_type)
     return respond_tagged(access.request, listing.page(after, query.limit))

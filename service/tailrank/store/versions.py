@@ -20,11 +20,15 @@ _ROWS_PER_BATCH = 20_000
 _SQLITE_TYPES = {sa.BigInteger: "integer", sa.Double: "real", sa.Text: "text"}
 _FLOATS = frozenset(("value1", "value2", "value3", "score", "outcome", "hypothetical", "risk_theoretical", "pit"))
 
+# A subquery that mentioned `settled` could be no key, so each forecast would try every version of its outcome.
+_OUTCOME_HORIZON = f"""coalesce((
+    SELECT horizon FROM outcomes
+    WHERE series = streams.series AND time = own.time AND horizon = {schema.EVERY_HORIZON} LIMIT 1), streams.horizon)"""
 _WITH_OUTCOME = f"""
     LEFT JOIN outcomes AS settled ON settled.series = streams.series AND settled.time = own.time
-    AND settled.horizon IN (streams.horizon, {schema.EVERY_HORIZON}) AND settled.revision = (
+    AND settled.horizon = {_OUTCOME_HORIZON} AND settled.revision = (
         SELECT max(revision) FROM outcomes
-        WHERE series = streams.series AND time = own.time AND horizon = settled.horizon
+        WHERE series = streams.series AND time = own.time AND horizon = {_OUTCOME_HORIZON}
         AND revision < coalesce(own.ended, {NEVER}))"""
 _OUTCOME_ENDED = f"settled.ended < coalesce(own.ended, {NEVER})"
 

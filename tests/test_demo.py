@@ -5,7 +5,7 @@ from scipy import stats
 
 from tailrank.demo import COMPETITIONS, fill
 from tailrank.demo.models import WARM_UP, forecast
-from tests.support.api import Contest, codes
+from tests.support.api import Api, Contest, codes
 
 
 @pytest.fixture(scope="module")
@@ -34,16 +34,59 @@ def test_the_models_are_what_their_names_say(returns):
     assert tails["garch-t"].rvar(0.01, 0.05)[0] == pytest.approx(between, rel=1e-6)
 
 
-def test_the_demo_fills_public_leaderboards_and_duplicates_nothing(stateless):
-    for _ in range(2):
-        fill(stateless.url, stateless.key)
+@pytest.fixture(scope="module")
+def visit(shared_server):
+    """Opens a competition of the filled demo, without a key."""
+    with Api(shared_server("sqlite").url) as api:
+        fill(api.url, api.key)
+        yield lambda name: Contest(api.with_key(None), name)
+
+
+def test_a_second_start_writes_nothing(stateless, visit):
+    def digests(names):
+        return [stateless.get(f"/v1/competitions/{name}").json()["digest"] for name in names]
+
+    names = ["demo-var", "demo-var-es", "demo-rvar", "demo-bank", "demo-hub", "demo-contest"]
+    before = digests(names)
+    titles = fill(stateless.url, stateless.key)
+    assert list(titles) == names
+    assert digests(names) == before
+    assert [name for name, title in titles.items() if "simulated" in title] == ["demo-hub", "demo-contest"]
+
+
+def test_the_models_are_ranked_on_real_prices(visit):
     for name in COMPETITIONS:
-        board = Contest(stateless.with_key(None), name).read("leaderboard")
+        board = visit(name).read("leaderboard")
         assert (board["revision"], board["n_targets"], len(board["entries"])) == (5, 2 * (5030 - WARM_UP), 4)
         assert "score_scale" not in codes(board)
-    bank = Contest(stateless.with_key(None), "demo-bank")
+
+
+def test_the_bank_has_a_full_year_and_exceptions_left_to_explain(visit):
+    bank = visit("demo-bank")
     results = {result["series"]: result for result in bank.read("basel", points=0)["results"]}
     assert len(results) == 4
     assert {(result["days"], result["levels"][0]["missing"]) for result in results.values()} == {(250, 0)}
     register = bank.read("exceptions", on="2018-12-31")["items"]
     assert {(item["status"], len(item["notes"])) for item in register} == {("open", 0), ("notified", 2)}
+
+
+def test_the_hub_ranks_models_that_miss_rounds_against_its_baseline(visit):
+    board = visit("demo-hub").read("leaderboard", by="horizon")
+    entries = {entry["forecaster"]: entry for entry in board["entries"]}
+    assert [group["key"] for group in board["groups"]] == [1, 2, 3, 4]
+    # Five places and four horizons in each round.
+    assert sorted(entry["n"] / 20 for entry in entries.values()) == [24, 26, 34, 36, 36, 36]
+    assert (entries["baseline"]["rank"], entries["baseline"]["scaled_skill"]) == (6, 1)
+    covered = [entries[name]["interval_coverage"]["0.5"] for name in ("overconfident", "steady", "cautious")]
+    assert covered[0] < 0.4 < covered[1] < 0.7 < covered[2]
+    # Missing the hard weeks gives the best mean, but not the best rank.
+    assert min(entries.values(), key=lambda entry: entry["score"]) == entries["skips-the-peak"]
+    assert entries["skips-the-peak"]["rank"] > entries["steady"]["rank"]
+
+
+def test_the_contest_is_revealed_and_its_public_leader_falls(visit):
+    contest = visit("demo-contest")
+    entries = {entry["forecaster"]: entry for entry in contest.read("leaderboard", part="private")["entries"]}
+    assert entries["board-chaser"]["public_rank"] == 1
+    assert entries["board-chaser"]["rank"] > 3
+    assert [entry["kind"] for entry in contest.read("revisions")["items"]][-2:] == ["submission", "amendment"]

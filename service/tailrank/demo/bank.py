@@ -1,5 +1,6 @@
 """The demo's small bank: three desks that hold fixed positions in real markets, and the firm that is their sum."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -9,6 +10,7 @@ from arch.data import nasdaq, sp500, wti
 from numpy.lib.stride_tricks import sliding_window_view
 
 from tailrank.core.arrays import Floats
+from tailrank.demo.exhibit import Exhibit, Feed, Table, stacked
 
 BANK, MODEL = "demo-bank", "historical"
 LEVELS = (0.975, 0.99)
@@ -35,49 +37,27 @@ _DESKS = {
 }
 
 
-def bank_terms() -> dict[str, Any]:
+def exhibit() -> Exhibit:
     days = _returns()[0]
     roles = {_FIRM: "firm"} | dict.fromkeys(_DESKS, "desk")
-    return {
+    terms = {
         "id": BANK,
-        "title": "A small bank",
+        "title": "A small bank: made-up positions at real prices",
         "functional": {"type": "quantiles", "levels": list(LEVELS)},
         "convention": "bank",
-        "public": True,
         "rule_book": "eu_frtb",
         "calendar": "XNYS",
         "series_info": {name: {"role": role, "currency": "USD", "since": days[-_DAYS]} for name, role in roles.items()},
     }
-
-
-def bank_feeds() -> dict[str, tuple[str, dict[str, Any]]]:
-    """The route and body of each feed, by the kind of its revision.
-
-    The VaR is a historical simulation of the modelled positions.
-    """
-    days, returns = _returns()
-    firm = _Desk(
-        *(tuple(np.sum([getattr(desk, side) for desk in _DESKS.values()], 0)) for side in ("held", "modelled"))
-    )
-    tables: dict[str, dict[str, list[Any]]] = {"outcomes": {}, "submissions": {}, "model-outcomes": {}}
-    for name, desk in ({_FIRM: firm} | _DESKS).items():
-        pnl, modelled = (returns @ np.array(desk.held))[-_DAYS:], returns @ np.array(desk.modelled)
-        losses = -sliding_window_view(modelled[:-1], _HISTORY)[-_DAYS:]
-        feeds = {
-            # The desks don't trade, so their actual P&L is the hypothetical.
-            "outcomes": {"outcome": pnl, "hypothetical": pnl},
-            "submissions": {f"q{level}": np.quantile(losses, level, axis=1) for level in LEVELS},
-            "model-outcomes": {"risk_theoretical": modelled[-_DAYS:]},
-        }
-        for route, columns in feeds.items():
-            cells = {"series": [name] * _DAYS, "time": days[-_DAYS:]}
-            for column, values in (cells | {key: data.round(2).tolist() for key, data in columns.items()}).items():
-                tables[route].setdefault(column, []).extend(values)
-    return {
-        "submission": ("submissions", {"forecaster": MODEL, "forecasts": tables["submissions"]}),
-        "outcomes": ("outcomes", {"outcomes": tables["outcomes"]}),
-        "model_outcomes": ("model-outcomes", {"forecaster": MODEL, "outcomes": tables["model-outcomes"]}),
-    }
+    feeds = [
+        Feed("submission", MODEL, lambda: _table(_var)),
+        # The desks don't trade, so their actual P&L is the hypothetical.
+        Feed(
+            "outcomes", None, lambda: _table(lambda desk: dict.fromkeys(("outcome", "hypothetical"), _pnl(desk.held)))
+        ),
+        Feed("model_outcomes", MODEL, lambda: _table(lambda desk: {"risk_theoretical": _pnl(desk.modelled)})),
+    ]
+    return Exhibit(terms, feeds)
 
 
 def notes_on(exception: dict[str, Any]) -> list[dict[str, str]]:
@@ -88,6 +68,30 @@ def notes_on(exception: dict[str, Any]) -> list[dict[str, str]]:
     moves = zip(("S&P 500", "NASDAQ", "crude oil"), returns[days.index(exception["time"])], strict=True)
     text = ", ".join(f"{market} {move:+.1%}" for market, move in moves)
     return [{"action": "explain", "cause": "market_move", "text": f"{text}."}, {"action": "notify"}]
+
+
+def _pnl(positions: Sequence[float]) -> Floats:
+    return _returns()[1] @ np.array(positions)
+
+
+def _var(desk: _Desk) -> dict[str, Floats]:
+    """A historical simulation of the modelled positions."""
+    losses = -sliding_window_view(_pnl(desk.modelled)[:-1], _HISTORY)[-_DAYS:]
+    return {f"q{level}": np.quantile(losses, level, axis=1) for level in LEVELS}
+
+
+def _table(columns: Callable[[_Desk], dict[str, Floats]]) -> Table:
+    """The last days of some columns, for the firm and each desk."""
+    firm = _Desk(
+        *(tuple(np.sum([getattr(desk, side) for desk in _DESKS.values()], 0)) for side in ("held", "modelled"))
+    )
+    return stacked(
+        [
+            {"series": [name] * _DAYS, "time": _returns()[0][-_DAYS:]}
+            | {column: values[-_DAYS:].round(2).tolist() for column, values in columns(desk).items()}
+            for name, desk in ({_FIRM: firm} | _DESKS).items()
+        ]
+    )
 
 
 @cache

@@ -71,7 +71,7 @@ def notes_on(exception: dict[str, Any]) -> list[dict[str, str]]:
 
 
 def _pnl(positions: Sequence[float]) -> Floats:
-    return _returns()[1] @ np.array(positions)
+    return _returns()[1] @ np.array(positions, dtype=np.float64)
 
 
 def _var(desk: _Desk) -> dict[str, Floats]:

@@ -14,7 +14,7 @@ UNREVEALED = "2199-01-01T00:00:00Z"
 
 _LEVEL = 0.05
 _PORTFOLIOS = ("Bonds", "Commodities", "Currencies", "Shares")
-_DAYS = np.datetime_as_string(np.busday_offset("2024-01-01", np.arange(500)))
+_DAYS = np.datetime_as_string(np.busday_offset(np.array("2024-01-01", "datetime64[D]"), np.arange(500)))
 _PUBLIC_DAYS = 125
 _OVERFITTER = "board-chaser"
 # The share of the swings in volatility that each team foresees, and the size of its own error, on the log scale.

@@ -6,6 +6,7 @@ from contextlib import closing
 
 import numpy as np
 import pytest
+import sqlalchemy as sa
 
 from tailrank import Definition
 from tailrank.competitions.model.alignment import Alignment
@@ -215,6 +216,28 @@ def test_writes_under_way_raise_no_alarm(api, server):
         writer.join()
         assert verify(database, [contest.id]).revisions == 76
     assert len(seen) > 1
+
+
+def steps_to_verify(url, competition):
+    """Hundreds of steps of SQLite's virtual machine, which unlike seconds are the same on every run."""
+    steps = []
+    with existing(url) as database:
+        sa.event.listen(
+            database.engine, "checkout", lambda driver, *_: driver.set_progress_handler(lambda: steps.append(1), 100)
+        )
+        assert not verify(database, [competition]).tampered
+    return len(steps)
+
+
+def test_the_work_is_linear_in_the_versions_of_one_target(stateless, shared_server):
+    contest, steps = stateless.create(), []
+    for more in (10, 30):
+        for _ in range(more):
+            ok(contest.submit("a", [{"time": "2024-01-02", "var": -2}]))
+            ok(contest.outcomes([{"time": "2024-01-02", "outcome": 1}]))
+        steps.append(steps_to_verify(shared_server("sqlite").database_url, contest.id))
+    # Four times the versions: a quadratic query takes over ten times the steps.
+    assert 2 < steps[1] / steps[0] < 5
 
 
 def flagged(definition, forecasts, outcomes, scores):

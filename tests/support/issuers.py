@@ -3,15 +3,20 @@
 import json
 import threading
 import time
+import warnings
 from contextlib import contextmanager
 from urllib.parse import parse_qs, urlsplit
 
 import httpx
-import oidc_provider_mock
+from authlib.deprecate import AuthlibDeprecationWarning
 from joserfc import jwt
 from joserfc.jwk import ECKey
 from werkzeug.serving import make_server
 from werkzeug.wrappers import Request, Response
+
+# The mock imports deprecated parts of Authlib. Importing Authlib turns that warning on again, over pytest's filters.
+with warnings.catch_warnings(action="ignore", category=AuthlibDeprecationWarning):
+    import oidc_provider_mock
 
 CLIENT = "tailrank"
 

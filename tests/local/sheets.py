@@ -47,7 +47,3 @@ def kinds(answer):
     """Each comparison's functional, level and convention."""
     definitions = [comparison["definition"] for comparison in answer["comparisons"]]
     return [(*own["functional"].values(), own["convention"]) for own in definitions]
-
-
-def said(answer):
-    return " ".join(warning["detail"] for warning in answer["warnings"])

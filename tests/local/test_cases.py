@@ -4,7 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.local.sheets import compare, kinds, said, scores
+from tests.local.sheets import compare, kinds, scores
+from tests.support.api import said
 
 CASES = Path(__file__).parents[1] / "cases"
 A, B = 132.75, 13.75

@@ -6,7 +6,8 @@ import polars as pl
 import pytest
 
 import tailrank
-from tests.local.sheets import DAYS, RETURNS, TIGHT, compare, kinds, pinball, said, scores, sheet, var_score
+from tests.local.sheets import DAYS, RETURNS, TIGHT, compare, kinds, pinball, scores, sheet, var_score
+from tests.support.api import said
 
 _random = np.random.default_rng(2)
 Y = _random.normal(100, 10, 24)

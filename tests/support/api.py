@@ -98,6 +98,10 @@ def codes(answer):
     return [warning["code"] for warning in answer["warnings"]]
 
 
+def said(answer):
+    return " ".join(warning["detail"] for warning in answer["warnings"])
+
+
 def _check(response):
     request, media_type = response.request, response.headers.get("content-type", "")
     assert response.status_code != 500, f"{request.method} {request.url} gave a 500"

@@ -17,14 +17,12 @@ from tailrank.core.joins import distinct, starts_of_runs
 from tailrank.maintenance.findings import Findings, first_affected, named
 from tailrank.maintenance.revision_log import UNREADABLE, Log
 from tailrank.maintenance.score_checks import wrong_scores
-from tailrank.store.rows import MODEL_FIELDS, OUTCOME_FIELDS, Rows, value_fields
+from tailrank.store.rows import MODEL_FIELDS, NUMBER_FIELDS, OUTCOME_FIELDS, Rows, value_fields
 from tailrank.store.snapshot import Snapshot
 from tailrank.store.versions import NEVER, forecast_versions, model_outcome_versions, outcome_versions
 
 _Contents = Iterator[tuple[int, str]]
 """Each revision that has rows, in order, with their hash."""
-
-_NUMBER_FIELDS = ("value1", "value2", "value3")
 
 
 class RowCheck:
@@ -206,10 +204,10 @@ def _runs(revisions: Ints) -> Iterator[tuple[int, int, int]]:
 def _values(definition: Definition, rows: Rows) -> tuple[Ints, Floats, Mask]:
     """How many values each row has, all of them in a row, and which rows do not have the definition's layout."""
     functional = definition.functional
-    matrix = np.column_stack([rows[name] for name in _NUMBER_FIELDS])
+    matrix = np.column_stack([rows[name] for name in NUMBER_FIELDS])
     filled = ~np.isnan(matrix)
     if "value_list" not in value_fields(functional):
-        stray = (filled != (np.arange(len(_NUMBER_FIELDS)) < len(functional.names))).any(axis=1)
+        stray = (filled != (np.arange(len(NUMBER_FIELDS)) < len(functional.names))).any(axis=1)
         return filled.sum(axis=1), matrix[filled], stray | (rows["value_list"] != np.array(None))
     lists = list(map(_numbers_in, rows["value_list"]))
     counts = np.array(list(map(len, lists)), dtype=np.int64)

@@ -18,7 +18,7 @@ from tailrank.store.session import Scan, Session, Span
 
 OUTCOME_FIELDS = ("outcome", "hypothetical", "risk_theoretical")
 MODEL_FIELDS = ("risk_theoretical", "pit")
-_VALUE_FIELDS = ("value1", "value2", "value3")
+NUMBER_FIELDS = ("value1", "value2", "value3")
 _LIST_FIELD = "value_list"
 _LISTS_AT_ONCE = 512
 
@@ -56,7 +56,7 @@ class ForecastRows(Rows):
     def values(self) -> Values:
         """A row per forecast. Lists of samples may be ragged."""
         if _LIST_FIELD not in self.columns:
-            return np.column_stack([self[field] for field in _VALUE_FIELDS if field in self.columns])
+            return np.column_stack([self[field] for field in NUMBER_FIELDS if field in self.columns])
         texts = self[_LIST_FIELD]
         parts = [_decode(texts[start : start + _LISTS_AT_ONCE]) for start in range(0, len(texts), _LISTS_AT_ONCE)]
         return ragged.stacked(parts) if parts else np.empty((0, 1))
@@ -166,9 +166,9 @@ def _insert(session: Session, table: sa.Table, columns: dict[str, NDArray[Any]])
 
 
 def value_fields(functional: Functional) -> tuple[str, ...]:
-    if functional.is_list or len(functional.names) > len(_VALUE_FIELDS):
+    if functional.is_list or len(functional.names) > len(NUMBER_FIELDS):
         return (_LIST_FIELD,)
-    return _VALUE_FIELDS[: len(functional.names)]
+    return NUMBER_FIELDS[: len(functional.names)]
 
 
 def _encode(values: Floats) -> NDArray[Any]:

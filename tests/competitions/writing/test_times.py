@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from tests.support.api import Api, codes, ok, refused
+from tests.support.api import Api, codes, ok, refused, said
 
 MEAN = {"functional": {"type": "mean"}}
 WEEKLY = {"step": "P7D", "horizons": [-1, 0, 1, 2]}
@@ -21,10 +21,6 @@ def send(contest, route, text, **query):
 
 def listed(contest, route, *names, **query):
     return [tuple(item[name] for name in names) for item in contest.read(route, **query)["items"]]
-
-
-def said(receipt):
-    return " ".join(warning["detail"] for warning in receipt["warnings"])
 
 
 def test_a_row_may_give_any_two_of_origin_time_and_horizon(api):

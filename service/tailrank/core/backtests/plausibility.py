@@ -6,11 +6,11 @@ benchmarks/warning_rates.py measures how often each is raised, rightly and wrong
 import math
 
 import numpy as np
-from scipy.special import gammaln
 
 from tailrank.core import ragged, work
 from tailrank.core.arrays import Floats, Mask
 from tailrank.core.backtests.history import History
+from tailrank.core.backtests.nulls import log_choose
 from tailrank.core.components import DistributionPart, Expectile, Quantile, RangeMean, Shortfall, Threshold, Variance
 from tailrank.core.contracts import Functional
 from tailrank.core.errors import Notice
@@ -148,12 +148,8 @@ def _jumps_on_exceptions(risk: Floats, loss: Floats, reaction: int) -> str | Non
 
 def _chance(first: Mask, second: Mask) -> float:
     """The chance that unrelated events, as frequent as these, fall on the same day so often: Fisher's exact test."""
-
-    def log_choose(n: int, k: Floats | int) -> Floats:
-        return np.asarray(gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1))
-
     n, a, b = len(first), int(first.sum()), int(second.sum())
-    both = np.arange(np.sum(first & second), min(a, b) + 1, dtype=float)
+    both = np.arange(np.sum(first & second), min(a, b) + 1)
     return float(np.exp(log_choose(a, both) + log_choose(n - a, b - both) - log_choose(n, b)).sum())
 
 

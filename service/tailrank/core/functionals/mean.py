@@ -16,17 +16,11 @@ class Qlike(Score):
 
     type = "qlike"
     domain = "forecasts > 0 and outcomes >= 0"
+    non_negative = False
+    homogeneity = 0.0
 
     def __call__(self, forecast: Floats, outcome: Floats) -> Floats:
         return np.asarray(outcome / forecast[:, 0] + np.log(forecast[:, 0]))
-
-    @property
-    def non_negative(self) -> bool:
-        return False
-
-    @property
-    def homogeneity(self) -> float:
-        return 0.0
 
     def forecast_rules(self, forecast: Floats) -> Iterator[Breach]:
         return self.away_from_zero(forecast[:, 0], "mean")

@@ -14,18 +14,12 @@ class DawidSebastiani(Score):
     """(y - m)²/v + ln v: its differences do not depend on the unit."""
 
     type = "dawid_sebastiani"
+    non_negative = False
+    homogeneity = 0.0
 
     def __call__(self, forecast: Floats, outcome: Floats) -> Floats:
         mean, variance = forecast.T
         return np.asarray((outcome - mean) ** 2 / variance + np.log(variance))
-
-    @property
-    def non_negative(self) -> bool:
-        return False
-
-    @property
-    def homogeneity(self) -> float:
-        return 0.0
 
     @property
     def growth(self) -> float:

@@ -177,17 +177,11 @@ class LogDensity(ClosedForm):
 
     type = "log"
     domain = "outcomes > 0 for a lognormal"
+    non_negative = False
+    homogeneity = 0.0
 
     def __call__(self, forecast: Floats, outcome: Floats) -> Floats:
         return self.functional.distributions(forecast).log_score(outcome)
-
-    @property
-    def non_negative(self) -> bool:
-        return False
-
-    @property
-    def homogeneity(self) -> float:
-        return 0.0
 
     def outcome_rules(self, outcome: Floats) -> Iterator[Breach]:
         if FAMILIES[self.functional.family] is Lognormal:

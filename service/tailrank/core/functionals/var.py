@@ -27,17 +27,11 @@ class Logarithmic(QuantileScore):
 
     type = "log"
     domain = "var < 0 under pnl, and > 0 under loss and bank"
+    non_negative = False
+    homogeneity = 0.0
 
     def loss(self, quantile: Quantile, forecast: Floats, outcome: Floats) -> Floats:
         return log_loss(quantile, forecast, outcome)
-
-    @property
-    def non_negative(self) -> bool:
-        return False
-
-    @property
-    def homogeneity(self) -> float:
-        return 0.0
 
     def forecast_rules(self, forecast: Floats) -> Iterator[Breach]:
         for quantile in self.quantiles:

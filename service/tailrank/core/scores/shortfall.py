@@ -49,14 +49,11 @@ class Fz0(ShortfallScore):
 
     type = "fz0"
     domain = "es or risk < 0 under pnl, and > 0 under loss and bank"
+    non_negative = False
 
     def __call__(self, forecast: Floats, outcome: Floats) -> Floats:
         r = self.risk.sign * self.risk.of(forecast)
         return (self.risk.realised(forecast, outcome) - r) / r + np.log(-r)
-
-    @property
-    def non_negative(self) -> bool:
-        return False
 
     @property
     def homogeneity(self) -> float:

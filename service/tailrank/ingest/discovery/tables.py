@@ -16,7 +16,7 @@ from tailrank.ingest.clock import Clock
 from tailrank.ingest.discovery.inputs import FILE, Loaded
 from tailrank.ingest.discovery.options import DiscoveryOptions
 from tailrank.ingest.discovery.vocabulary import FORECAST_ROLES, KEYS, OpenVocabulary
-from tailrank.ingest.files.cell_values import read_values
+from tailrank.ingest.files.cell_values import WHOLE_NUMBER, read_values
 from tailrank.ingest.files.cells import Arrow, Cells, encoded, first, mask, matches, on_lines, some
 from tailrank.ingest.files.headers import UNNAMED
 from tailrank.ingest.files.headings import key, take_apart
@@ -41,7 +41,6 @@ _TIME = rf"{_DATE}|[\d\W]*\d[\d\W]*|.*\d{{4}}.*"
 _COMPACT_DATE = r"\s*(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])(?:\.0+)?\s*"
 _SERIAL_DATE = r"\s*[3-5]\d{4}(?:[.,]\d+)?\s*"
 _IDS = re.compile(r"id$|^(series|location|forecaster)$")
-_WHOLE = r"\s*[-+]?\d+(?:[.,]0+)?\s*"
 _STEPS = r"^\s*(?:[hHtT]\+?)?(-?\d+) ?(?:d|days?|D)?\s*$"
 
 
@@ -114,7 +113,7 @@ class _Columns:
         sample = _sample(self.cells.text(name))
         if not len(sample):
             return False
-        whole = matches(sample, _WHOLE).all()
+        whole = matches(sample, WHOLE_NUMBER).all()
         if name == "level":
             return "output_type" in self.headers or self._gives_levels(pc.unique(sample).to_pylist(), len(sample))
         if name == "horizon":
@@ -219,7 +218,7 @@ class _Columns:
             if take_apart(self.headers[name]).role in (None, "bystander")
             and not UNNAMED.fullmatch(key(self.headers[name]))
             and not pa.types.is_list(self.cells.columns[name].type)
-            and matches(_sample(self.cells.text(name)), _WHOLE).all()
+            and matches(_sample(self.cells.text(name)), WHOLE_NUMBER).all()
         ]
         if self.cells.columns.keys() & {"origin", "horizon"}:
             texts = [name for name in texts if not matches(_sample(self.cells.text(name)), _DATE).any()]
@@ -261,7 +260,7 @@ def _with_keys(source: Loaded, columns: _Columns, options: DiscoveryOptions, lim
     cells, vocabulary = columns.cells, OpenVocabulary(options)
     wanted = ("series", "horizon", *("time", "origin") * ("time" in cells.columns))
     keys = {name: cells.text(name) for name in wanted if name in cells.columns}
-    if "horizon" in keys and not matches(_sample(keys["horizon"]), _WHOLE).all():
+    if "horizon" in keys and not matches(_sample(keys["horizon"]), WHOLE_NUMBER).all():
         keys["horizon"] = pc.replace_substring_regex(keys["horizon"], _STEPS, r"\1")
     if "time" in keys and _is_dated(keys["time"]):
         vocabulary.layout = replace(vocabulary.layout, time_type=TimeType.DATE)
@@ -286,7 +285,7 @@ def _with_keys(source: Loaded, columns: _Columns, options: DiscoveryOptions, lim
 def _is_dated(text: Arrow) -> bool:
     """Whether a column of integers holds dates: 20240131, or a spreadsheet's count of days."""
     sample = _sample(text)
-    if not len(sample) or not matches(sample, _WHOLE).any():
+    if not len(sample) or not matches(sample, WHOLE_NUMBER).any():
         return False
     return bool(matches(sample, _SERIAL_DATE).all() or matches(sample, _COMPACT_DATE).mean() > 0.5)
 

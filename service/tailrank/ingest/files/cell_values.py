@@ -23,7 +23,7 @@ from tailrank.ingest.raw import Coded
 from tailrank.ingest.times import TimeType
 from tailrank.settings import Limits
 
-_WHOLE = r"\s*[-+]?\d+(?:[.,]0+)?\s*"
+WHOLE_NUMBER = r"\s*[-+]?\d+(?:[.,]0+)?\s*"
 _LARGEST_EXACT = 2.0**53
 
 
@@ -105,7 +105,7 @@ def _is_index(times: Arrow, time_type: TimeType | None) -> bool:
     """Whether the times are integers. Where no competition says, most of the first ones decide."""
     if time_type is not None:
         return time_type is TimeType.INDEX
-    return bool(matches(times[:101], _WHOLE).mean() > 0.5)
+    return bool(matches(times[:101], WHOLE_NUMBER).mean() > 0.5)
 
 
 def _whole(numbers: Floats) -> Coded:

@@ -101,10 +101,11 @@ def some(names: Iterable[object], most: int = 8) -> str:
     return ", ".join(map(shown, head[:most])) + (" and more" if len(head) > most else "")
 
 
-def on_lines(lines: Ints, most: int = 5) -> str:
+def on_lines(lines: Ints) -> str:
     """As in "line 3" and "lines 3, 5 and 2 more"."""
-    more = f" and {len(lines) - most:,} more" if len(lines) > most else ""
-    return f"line{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:most].tolist()))}{more}"
+    named, rest = lines[:5].tolist(), lines[5:]
+    more = f" and {len(rest):,} more" if len(rest) else ""
+    return f"line{'s' * (len(lines) > 1)} {', '.join(map(str, named))}{more}"
 
 
 def unreadable(detail: str, line: int | None = None, parameter: str | None = None) -> TailrankError:

@@ -75,6 +75,9 @@ def test_a_bad_definition_is_refused_with_its_place_and_a_remedy(functional, sco
         ("mean", {"type": "patton", "degree": 1}, [1, 0], [1, -1], "outcome", "score_domain"),
         ("mean", {"type": "patton", "degree": 0}, [1, 1], [1, 0], "outcome", "score_domain"),
         ("mean", {"type": "patton", "degree": 0}, [1, 1], [1e-300, 1], "mean", "out_of_range"),
+        (VAR, None, [-1, 1], [np.nan, 1], "var", "out_of_range"),
+        (VAR, None, [-1, 1], [-1, -1e101], "outcome", "out_of_range"),
+        (VAR, None, [-1, 1], [1.7e308, -1.7e308], "var", "out_of_range"),
         (VAR, "log", [-1, 1], [0, 1], "var", "score_domain"),
         (VAR, {"type": "homogeneous", "degree": 0}, [1, 1], [1, -1], "outcome", "score_domain"),
         (VAR_ES, None, [-1, -1, 0], [-2, -1, 0], "es", "action_domain"),
@@ -95,6 +98,18 @@ def test_a_value_outside_the_domain_is_a_row_error(functional, score, good, bad,
     rows = np.array([good] * 70_000 + [bad], dtype=float)
     error = refusal(Definition.parse(functional, score, "pnl").scores, rows[:, :-1], rows[:, -1])
     assert [(fault.row, fault.field, fault.code) for fault in error.errors] == [(70_000, field, code)]
+
+
+@pytest.mark.parametrize(("convention", "level", "sign"), [("pnl", 0.025, 1), ("loss", 0.975, 1), ("bank", 0.975, -1)])
+def test_pinball_is_its_formula_to_the_last_bit_and_never_minus_zero(convention, level, sign):
+    x, y = np.random.default_rng(0).normal(size=(2, 70_000))
+    x[-25:], y[-25:] = np.reshape(np.meshgrid(*[[0.0, -0.0, 5e-324, -5e-324, 1e100]] * 2), (2, -1))
+    scores = Definition.parse(VAR | {"level": level}, "pinball", convention).scores(x, sign * y)
+    assert scores.tobytes() == np.abs(((y <= x) - level) * (x - y)).tobytes()
+
+
+def test_wis_of_a_median_alone_is_the_absolute_error():
+    assert Definition.parse(QUANTILES | {"levels": [0.5]}, "wis").scores([3, 3], [1, 8]).tolist() == [2, 5]
 
 
 def test_crossed_quantiles_are_refused_by_name_or_scored_as_sent():

@@ -17,11 +17,13 @@ from tailrank.core.empirical import PROBABILITY_TOLERANCE, Empirical
 from tailrank.core.piecewise import Polyline
 
 
-def pinball(x: Floats, y: Floats, level: Floats | float) -> Floats:
-    gap: Floats = np.asarray(np.subtract(x, y, order="C", dtype=float))
-    above = gap * (1 - level)
+def pinball(x: Floats, y: Floats, level: Floats | float, out: Floats | None = None) -> Floats:
+    gap: Floats = np.asarray(np.subtract(x, y, out=out, order="C", dtype=float))
+    above = np.asarray(gap * (1 - level))
     gap *= -level
-    np.maximum(above, gap, out=gap)
+    # The two differ in sign. Read as integers, they also put 0.0 above -0.0.
+    bits = gap.view(np.int64)
+    np.maximum(above.view(np.int64), bits, out=bits)
     return gap
 
 

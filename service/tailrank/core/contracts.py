@@ -158,6 +158,13 @@ class Score(ABC):
     def __call__(self, forecast: Floats, outcome: Floats) -> Floats:
         """One score per row. Finite for all values that pass the rules; unchecked otherwise."""
 
+    def write_unchecked(self, forecast: Floats, outcome: Floats, out: Floats) -> bool:
+        """A shortcut for a score that is cheaper than its checks, which then find the values in the processor's cache.
+
+        Writes the scores, never -0.0, and is silent on any values. False if there is no such shortcut.
+        """
+        return False
+
     @property
     def used(self) -> Iterable[Component]:
         """The components that it scores. A score that picks some out by their kind must name them here."""

@@ -78,10 +78,13 @@ class Definition:
         x, y = self._arrays(forecast, outcome, order)
         scores, checked = np.empty(len(y)), False
         for block in _blocks(x):
-            if not (checked or self._passes(x[block], y[block])):
+            rows = x[block], self.convention.own_axis(y[block])
+            written = self.score.write_unchecked(*rows, scores[block])
+            if not (checked or self._passes(*rows)):
                 self._check(x, y, order)
                 checked = True
-            self._evaluate_block(x[block], y[block], scores[block])
+            if not written:
+                self._evaluate_block(*rows, scores[block])
         return scores
 
     def mean_score(self, forecast: Forecasts, outcome: ArrayLike, *, order: Order = "enforce") -> float:
@@ -112,10 +115,10 @@ class Definition:
     def evaluate(self, forecast: Floats, outcome: Floats) -> Floats:
         """Scores of values that have passed the checks."""
         if forecast.size <= _BLOCK_VALUES or len(forecast) != len(outcome):
-            return self._evaluate_block(forecast, outcome)
+            return self._evaluate_block(forecast, self.convention.own_axis(outcome))
         scores = np.empty(len(outcome))
         for block in _blocks(forecast):
-            self._evaluate_block(forecast[block], outcome[block], scores[block])
+            self._evaluate_block(forecast[block], self.convention.own_axis(outcome[block]), scores[block])
         return scores
 
     def check_forecasts(self, forecast: Floats, faults: RowFaults, order: Order = "enforce") -> list[Notice]:
@@ -142,7 +145,7 @@ class Definition:
 
     def _evaluate_block(self, forecast: Floats, outcome: Floats, out: Floats | None = None) -> Floats:
         # Adding zero turns -0.0 into 0.0.
-        return np.add(self.score(forecast, self.convention.own_axis(outcome)), 0.0, out=out)
+        return np.add(self.score(forecast, outcome), 0.0, out=out)
 
     def _size_rules(self, forecast: Floats) -> list[Breach]:
         largest = self.score.largest_forecast
@@ -171,13 +174,13 @@ class Definition:
             raise TailrankError("not_a_point_functional", detail, pointer="#/functional")
 
     def _passes(self, forecast: Floats, outcome: Floats) -> bool:
-        """The quick test that the checks would find nothing."""
+        """The quick test that the checks would find nothing. The outcomes are on the forecast's axis."""
         if not (all_within(forecast, self.score.largest_forecast) and all_within(outcome, self.score.largest)):
             return False
         rules = chain(
             self.functional.forecast_rules(forecast),
             self.score.forecast_rules(forecast),
-            self.score.outcome_rules(self.convention.own_axis(outcome)),
+            self.score.outcome_rules(outcome),
         )
         return not any(rule.rows.any() for rule in rules)
 

@@ -72,6 +72,15 @@ class Pinball(QuantileScore):
             return super().losses(forecast, outcome)
         return iter(pinball(forecast.T, outcome, self.levels[:, None]))
 
+    def write_unchecked(self, forecast: Floats, outcome: Floats, out: Floats) -> bool:
+        quantile, *others = self.quantiles
+        # A subclass, such as wis, has other values.
+        if others or self.type != Pinball.type:
+            return False
+        with np.errstate(all="ignore"):
+            pinball(quantile.of(forecast), outcome, quantile.level, out)
+        return True
+
     @property
     def homogeneity(self) -> float:
         return 1.0

@@ -1,11 +1,12 @@
 """Pairwise tests between a competition's forecasters."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from pydantic import Field
 
+from tailrank.analyses.tally import Tally
 from tailrank.analyses.units import UnitChoice, chosen_unit, series_by_name
 from tailrank.competitions.reading.selection import Selection
 from tailrank.competitions.reading.views import View
@@ -63,32 +64,33 @@ def comparisons(view: View, query: ComparisonQuery) -> Comparisons:
     for parameter, name in [*named.items(), *(("forecaster", name) for name in query.forecaster)]:
         view.forecasts_of(name, parameter)
     names = [*named.values(), *((query.forecaster or view.panel.forecasts) if len(named) < 2 else ())]
-    board = scoreboard(view, names, chosen_unit(view.panel, query.unit, lags=query.lags))
+    board = scoreboard(view, names, chosen_unit(view.panel.scored_targets, query.unit, lags=query.lags))
     pairs, warnings = compare_pairs(board, pairs_among(list(board.entrants), query.a, query.b), query.lags)
     reason = None if pairs else "A comparison needs two forecasters, and this selection has fewer."
     notices = [*view.notices, *view.panel.advice(), *warnings]
     return Comparisons(view.revision, spec_of(view.definition.score), board.unit, pairs, reason, notices)
 
 
-def scoreboard(view: View, names: list[str], unit: Unit = "time") -> Scoreboard:
-    """These forecasters' scores on the targets that have an outcome."""
-    panel, weights = view.panel, view.weights(view.panel.targets)
+def scoreboard(view: View, names: list[str], unit: Unit = "time", tally: Tally | None = None) -> Scoreboard:
+    """These forecasters' scores on the targets that have an outcome: from a tally, or else from the view's panel."""
+    source = tally or view.panel
+    weights, counts = view.weights(source.targets), None
+    if tally is not None and (tally.counts > 1).any():
+        weights, counts = tally.weights, tally.counts
+    functional, series = view.definition.functional, series_by_name(source.targets) if unit == "series" else None
+    levels = tail_probability(functional), central_level(functional)
+    board = Scoreboard(source.times, _overlaps(view, source.horizons), {}, *levels, series, weights, counts)
     entrants = dict.fromkeys(names, Scored(np.empty(0, dtype=np.int64), np.empty(0)))
-    for name in entrants.keys() & panel.forecasts.keys():
-        own = panel.forecasts[name]
+    for name in entrants.keys() & source.forecasts.keys():
+        own = source.forecasts[name]
         pending = np.isnan(own.scores)
         rows = ~pending if pending.any() else slice(None)
-        entrants[name] = Scored.weighted(
-            targets := own.targets[rows], own.scores[rows], None if weights is None else weights[targets]
-        )
-    functional, series = panel.definition.functional, series_by_name(panel) if unit == "series" else None
-    levels = tail_probability(functional), central_level(functional)
-    return Scoreboard(panel.times, _overlaps(view), entrants, *levels, series, weights)
+        entrants[name] = board.scored(own.targets[rows], own.scores[rows])
+    return replace(board, entrants=entrants)
 
 
-def _overlaps(view: View) -> Ints:
+def _overlaps(view: View, horizons: Ints) -> Ints:
     """Each target's horizon as the tests take it: the competition's `overlap`, if it has one."""
-    horizons = view.panel.horizons
     if view.terms.overlap is None:
         return horizons
     present = distinct(horizons)

@@ -7,7 +7,7 @@ import numpy as np
 
 from tailrank.analyses.units import chosen_unit, series_by_name
 from tailrank.competitions.model.evaluation_sets import Grouping
-from tailrank.competitions.reading.panel import PER_TARGET
+from tailrank.competitions.model.targets import Targets
 from tailrank.competitions.reading.selection import require_step
 from tailrank.competitions.reading.views import View
 from tailrank.core import work
@@ -19,10 +19,10 @@ _ENTRY_COST = 50_000
 
 
 def grouped(
-    view: View, board: Scoreboard, by: Grouping, unit: Unit | None, block: int | None
+    view: View, targets: Targets, board: Scoreboard, by: Grouping, unit: Unit | None, block: int | None
 ) -> Iterator[tuple[str | int, Ints, Scoreboard]]:
-    """Each group that has a score, in order: its key, its targets' positions in the panel, and its own board."""
-    panel, keys = view.panel, _keys(view, by)
+    """Each group that has a score, in order: its key, its positions among the board's `targets`, and its own board."""
+    keys = _keys(view, targets, by)
     order = np.argsort(keys, kind="stable")
     heads = starts_of_runs(keys[order])
     starts = np.flatnonzero(heads)
@@ -34,13 +34,14 @@ def grouped(
     scores = {name: own.unweighted for name, own in board.entrants.items()}
     for number, members in enumerate(np.split(order, starts)[1:]):
         work.progress(number, len(starts))
-        own = replace(panel, **{name: getattr(panel, name)[members] for name in PER_TARGET})
+        own = targets.take(members)
         part = replace(
             board,
             times=own.times,
             horizons=board.horizons[members],
             series=series_by_name(own) if chosen_unit(own, unit, block=block) == "series" else None,
             weights=None if board.weights is None else board.weights[members],
+            counts=None if board.counts is None else board.counts[members],
         )
         entrants = {
             name: part.scored(place[entrant.targets[at]], scores[name][at])
@@ -48,20 +49,19 @@ def grouped(
             if len(at := rows[name][number])
         }
         if entrants:
-            yield _label(view, by, members[:1], keys), members, replace(part, entrants=entrants)
+            yield _label(view, by, own, keys[members[:1]]), members, replace(part, entrants=entrants)
 
 
-def _keys(view: View, by: Grouping) -> Ints:
-    panel = view.panel
+def _keys(view: View, targets: Targets, by: Grouping) -> Ints:
     if by == "origin":
-        return require_step(view.clock, "by").origins(panel.times, panel.horizons)
-    return series_by_name(panel) if by == "series" else panel.horizons if by == "horizon" else panel.times
+        return require_step(view.clock, "by").origins(targets.times, targets.horizons)
+    return series_by_name(targets) if by == "series" else targets.horizons if by == "horizon" else targets.times
 
 
-def _label(view: View, by: Grouping, first: Ints, keys: Ints) -> str | int:
+def _label(view: View, by: Grouping, members: Targets, key: Ints) -> str | int:
     if by == "series":
-        return view.panel.series_names[int(view.panel.series[first[0]])]
-    return int(keys[first[0]]) if by == "horizon" else view.competition.time_type.show_all(keys[first])[0]
+        return members.names[int(members.series[0])]
+    return int(key[0]) if by == "horizon" else view.competition.time_type.show_all(key)[0]
 
 
 def _split(groups: Ints, count: int) -> list[Ints]:

@@ -1,5 +1,6 @@
 """A competition's leaderboard, and how its leads arose over time."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,10 +13,12 @@ from tailrank.analyses.measures import Table, measured
 from tailrank.analyses.mixed_units import mixed_units
 from tailrank.analyses.public_board import incomplete, rounded_ranking
 from tailrank.analyses.score import capped_advice
+from tailrank.analyses.tally import Tally, tally
 from tailrank.analyses.units import UnitChoice, chosen_unit
 from tailrank.competitions.model.evaluation_sets import Grouping
 from tailrank.competitions.model.settlement import outcome_horizons
 from tailrank.competitions.model.unmatched import unmatched_targets
+from tailrank.competitions.reading.panel import Panel
 from tailrank.competitions.reading.selection import Selection
 from tailrank.competitions.reading.team_scores import team_scores
 from tailrank.competitions.reading.views import View
@@ -158,27 +161,25 @@ def _sealed(view: View) -> Leaderboard:
 
 
 def _leaderboard(view: View, query: LeaderboardQuery) -> Leaderboard:
-    board, field, order = _rank(view, query)
+    sums, board, field, order = _rank(view, query)
     found = ranking(board, field, order, epsilon=query.epsilon, block=query.block)
-    tables, baseline = _by_group(view, query, board), query.baseline or view.terms.baseline
-    entries, *others = measured(view.panel, [Table(board, field, order, found.entries), *tables.values()], baseline)
+    baseline = query.baseline or view.terms.baseline
+    entries = measured(sums, Table(board, field, order, found.entries), baseline)
     groups = [
-        Group(key, table.field.n_targets, table.order.skill_type, own, table.field.unranked)
-        for (key, table), own in zip(tables.items(), others, strict=True)
+        Group(key, table.field.n_targets, table.order.skill_type, measured(sums, table, baseline), table.field.unranked)
+        for key, table in _by_group(view, query, sums, board)
     ]
     is_scaled = any(entry.scaled_skill is not None for entry in entries)
     warnings = [
         *view.notices,
-        *view.panel.advice(),
-        *unmatched(view),
-        *mixed_units(view),
+        *sums.sample.advice(),
+        *unmatched(view, sums.sample),
+        *mixed_units(view, sums.sample),
         *field.warnings,
         *order.warnings,
     ]
     warnings += found.warnings + mostly_unranked(board, field.min_coverage, view.competition.time_type.show_all)
-    counts = {name: view.definition.score.count_capped(own.scores) for name, own in view.panel.forecasts.items()}
-    capped = {name: count for name, count in counts.items() if count}
-    warnings += capped_advice(sum(capped.values()))
+    warnings += capped_advice(sum(sums.capped.values()))
     if query.baseline is not None and field.baseline is None and not is_scaled:
         cause = "relative_skill is no ratio" if query.baseline in field.entrants else "it has no rank"
         detail = f"'baseline' fills gaps only with missing=baseline, and gives no scaled_skill, as {cause}."
@@ -198,7 +199,7 @@ def _leaderboard(view: View, query: LeaderboardQuery) -> Leaderboard:
         batches=found.batches,
         entries=entries,
         unranked=field.unranked,
-        capped=capped,
+        capped=sums.capped,
         disqualified=sorted(view.left_out),
         scaled_to=baseline if is_scaled else None,
         transform=view.transform,
@@ -208,18 +209,17 @@ def _leaderboard(view: View, query: LeaderboardQuery) -> Leaderboard:
     )
 
 
-def _by_group(view: View, query: LeaderboardQuery, whole: Scoreboard) -> dict[str | int, Table]:
-    tables = {}
-    for key, members, board in grouped(view, whole, query.by, query.unit, query.block) if query.by else ():
+def _by_group(view: View, query: LeaderboardQuery, sums: Tally, whole: Scoreboard) -> Iterator[tuple[str | int, Table]]:
+    unit = "time" if sums.is_merged else query.unit
+    for key, members, board in grouped(view, sums.targets, whole, query.by, unit, query.block) if query.by else ():
         field, order = _order(view, query, board)
         found = ranking(board, field, order, epsilon=query.epsilon, block=query.block, tests_gaps=False)
-        tables[key] = Table(board, field, order, found.entries, members)
-    return tables
+        yield key, Table(board, field, order, found.entries, members)
 
 
 def running_gaps(view: View, query: LeaderboardQuery, points: int = 500) -> list[RunningGap]:
     """The running gap of each ranked forecaster but the leader, in order of rank, at no more than `points` times."""
-    board, field, order = _rank(view.qualified(), query)
+    _, board, field, order = _rank(view.qualified(), query)
     if not order.places:
         return []
     leader, *rivals = (place.forecaster for place in order.places)
@@ -235,7 +235,7 @@ def running_gaps(view: View, query: LeaderboardQuery, points: int = 500) -> list
 
 def narrowing_gaps(view: View, query: LeaderboardQuery, rivals: list[str], points: int = 60) -> list[NarrowingGap]:
     """The gap of each of these ranked forecasters that has a target in common with the leader."""
-    board, field, order = _rank(view.qualified(), query)
+    _, board, field, order = _rank(view.qualified(), query)
     gaps = []
     for name in rivals:
         own, best = board.on_common_targets([field.entrants[name], field.entrants[order.places[0].forecaster]])
@@ -248,9 +248,8 @@ def narrowing_gaps(view: View, query: LeaderboardQuery, rivals: list[str], point
     return gaps
 
 
-def unmatched(view: View) -> list[Notice]:
+def unmatched(view: View, panel: Panel) -> list[Notice]:
     """The warning, if some of the selection's forecasts seem to wait for their outcomes in vain."""
-    panel = view.panel
     pending = panel.targets.take(np.isnan(panel.outcomes))
     observed, time_type = panel.observed, view.competition.time_type
     # Where each horizon has its own outcome, a longer one's may well come later.
@@ -264,22 +263,34 @@ def unmatched(view: View) -> list[Notice]:
     return []
 
 
-def _rank(view: View, query: LeaderboardQuery) -> tuple[Scoreboard, Contenders, Standings]:
+def _rank(view: View, query: LeaderboardQuery) -> tuple[Tally, Scoreboard, Contenders, Standings]:
     terms, query = view.terms, query.filled_from(view.preset)
     if query.baseline in view.left_out:
         detail = f"{shown(query.baseline)} is disqualified, so it can't be the baseline."
         raise TailrankError("invalid_parameter", detail, parameter="baseline")
-    if query.baseline not in (None, terms.baseline):
-        view.forecasts_of(query.baseline, "baseline")
+    sums = _tally(view, query)
+    if query.baseline is not None and query.baseline not in (terms.baseline, *sums.forecasters):
+        view.require_forecaster(query.baseline, "baseline")
     # As on the public board, so that nobody's gaps decide which targets count for the others.
     whole = terms.holdout and (query.missing or terms.missing) == "common" and query.min_coverage is None
     partial_entries = (
         {entry.forecaster: entry for entry in incomplete(team_scores(view)) if entry.coverage < 1} if whole else {}
     )
-    names = [name for name in view.panel.forecasts if name not in partial_entries]
-    board = scoreboard(view, names, chosen_unit(view.panel, query.unit, block=query.block))
+    names = [name for name in sums.forecasters if name not in partial_entries]
+    board = scoreboard(view, names, chosen_unit(sums.sample.scored_targets, query.unit, block=query.block), sums)
     field, order = _order(view, query, board)
-    return board, replace(field, unranked=[*field.unranked, *partial_entries.values()]), order
+    return sums, board, replace(field, unranked=[*field.unranked, *partial_entries.values()]), order
+
+
+def _tally(view: View, query: LeaderboardQuery) -> Tally:
+    """Merged, unless the answer needs single targets: for their worst case, or to tell their series apart."""
+    if query.epsilon or query.unit == "series" or query.by not in (None, "horizon"):
+        return tally(view, merged=False)
+    merged = tally(view, merged=True)
+    scored = merged.sample.scored_targets
+    tables = [scored, *(scored.take(scored.horizons == each) for each in distinct(scored.horizons) if query.by)]
+    by_series = any(chosen_unit(each, query.unit, block=query.block) == "series" for each in tables)
+    return tally(view, merged=False) if by_series else merged
 
 
 def _order(view: View, query: LeaderboardQuery, board: Scoreboard) -> tuple[Contenders, Standings]:

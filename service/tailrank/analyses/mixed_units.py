@@ -4,19 +4,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from tailrank.competitions.reading.panel import Panel
 from tailrank.competitions.reading.views import View
 from tailrank.core.errors import Notice, shown
 
 _FAR_LARGER = 30
-_MOST_ROWS = 200_000
 _REMEDY = "Give each series its unit in series_scale, or rank them one at a time with series=."
 
 
-def mixed_units(view: View) -> Iterator[Notice]:
+def mixed_units(view: View, panel: Panel) -> Iterator[Notice]:
     """A warning if series in several currencies, or of very different sizes, are ranked together without a unit."""
-    panel, scaled = view.panel, view.terms.series_scale or {}
+    scaled = view.terms.series_scale or {}
     known = np.flatnonzero(~np.isnan(panel.outcomes))
-    known = known[:: len(known) // _MOST_ROWS | 1]
     ids, places = np.unique(panel.series[known], return_inverse=True)
     if len(ids) < 2 or view.definition.score.homogeneity == 0 or not view.definition.functional.has_unit:
         return

@@ -39,7 +39,8 @@ def score(request: ScoreRequest, limits: Limits) -> ScoredSample:
     aligned, notices = read_aligned(definition, reader, request.order)
     scores, parts = aligned.scores(), {name: float(term.mean()) for name, term in aligned.parts().items()}
     advice = definition.on_own_axis.advice(aligned.forecast, aligned.outcome)
-    capped = definition.score.count_capped(scores)
+    at_cap = definition.score.capped(scores)
+    capped = None if at_cap is None else int(at_cap.sum())
     warnings = [*notices, *advice, *capped_advice(capped)]
     return ScoredSample(len(scores), float(scores.mean()), scores.tolist(), parts, capped, warnings)
 

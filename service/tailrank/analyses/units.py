@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from tailrank.competitions.reading.panel import Panel
+from tailrank.competitions.model.targets import Targets
 from tailrank.core.arrays import Ints
 from tailrank.core.comparison.scoreboard import Unit
 from tailrank.core.errors import TailrankError
@@ -22,28 +22,27 @@ UnitChoice = Annotated[
 ]
 
 
-def chosen_unit(panel: Panel, asked: Unit | None, **over_time: int | None) -> Unit:
-    """The unit that was asked for, or that suits the panel. `over_time` are the parameters that only times can have."""
+def chosen_unit(scored: Targets, asked: Unit | None, **over_time: int | None) -> Unit:
+    """The unit that was asked for, or that suits these targets. `over_time` are parameters that only times can have."""
     given = next((name for name, value in over_time.items() if value is not None), None)
     if given and asked == "series":
         detail = f"'{given}' counts times, and unit=series has no order in time. Leave out one of the two."
         raise TailrankError("invalid_parameter", detail, parameter=given)
-    return asked or ("series" if not given and _is_cross_section(panel) else "time")
+    return asked or ("series" if not given and _is_cross_section(scored) else "time")
 
 
-def _is_cross_section(panel: Panel) -> bool:
+def _is_cross_section(scored: Targets) -> bool:
     """Whether there are many series, and a single scored target in each lane."""
-    scored = ~np.isnan(panel.outcomes)
-    series, horizons = panel.series[scored], panel.horizons[scored]
-    if len(series) < LEAST_SERIES or len(series) > len(panel.series_names) * (int(np.ptp(horizons)) + 1):
+    series, horizons = scored.series, scored.horizons
+    if len(series) < LEAST_SERIES or len(series) > len(scored.names) * (int(np.ptp(horizons)) + 1):
         return False
     (lanes,) = pair_keys((series, horizons))
     return len(distinct(series)) >= LEAST_SERIES and len(distinct(lanes)) == len(lanes)
 
 
-def series_by_name(panel: Panel) -> Ints:
+def series_by_name(targets: Targets) -> Ints:
     """The place of each target's series in the order of their names, so that the order of arrival doesn't matter."""
-    present = distinct(panel.series)
-    names = [panel.series_names[series] for series in present.tolist()]
+    present = distinct(targets.series)
+    names = [targets.names[series] for series in present.tolist()]
     places = np.argsort(sorted(range(len(names)), key=names.__getitem__))
-    return places[np.searchsorted(present, panel.series)]
+    return places[np.searchsorted(present, targets.series)]

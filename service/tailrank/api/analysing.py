@@ -11,12 +11,14 @@ from tailrank.api.admission.metering import stay_of
 from tailrank.api.bodies import RequestBody
 from tailrank.api.gateway import root_of
 from tailrank.api.headers import prefers_async
-from tailrank.api.responses import JSON, respond, respond_tagged
+from tailrank.api.responses import JSON, Tagged, respond
 from tailrank.api.transactions import IDEMPOTENT, ticket_of
 from tailrank.auth.callers import VISITOR
+from tailrank.competitions.reading.remembering import remembered
 from tailrank.competitions.reading.selection import Selection
 from tailrank.competitions.reading.views import View
 from tailrank.jobs.board import Job, JobBoard
+from tailrank.serialising import to_json
 from tailrank.store.jobs import OPEN, Call
 
 _REMEDY = "Send {}the header 'Prefer: respond-async' to run it as a job, ask for less, or raise TAILRANK_WORK_BUDGET."
@@ -43,7 +45,11 @@ def deferrable(openapi_extra: Mapping[str, Any] = {}) -> dict[str, Any]:
 def analyse(access: CompetitionAccess, analysis: Analysis, query: Selection) -> Response:
     """The answer of an analysis of a competition."""
     view = access.view(query)
-    return as_job(access, analysis, view, query) or respond_tagged(access.request, analysis(view, query))
+    if job := as_job(access, analysis, view, query):
+        return job
+    asked = analysis, query.model_dump_json(exclude_unset=True)
+    answer = remembered(view, asked, lambda: Tagged(to_json(analysis(view, query))), lambda each: len(each.body) + 2000)
+    return answer.response(access.request, JSON)
 
 
 def as_job(access: CompetitionAccess, analysis: Analysis, view: View, query: Selection) -> Response | None:

@@ -22,10 +22,19 @@ def respond_tagged(request: Request, result: Any) -> Response:
 
 
 def tagged(request: Request, body: bytes, media_type: str, headers: Mapping[str, str] | None = None) -> Response:
-    validators = cache_headers(body)
-    if is_fresh(request, validators["ETag"]):
-        return Response(status_code=304, headers=validators)
-    return Response(body, media_type=media_type, headers={**validators, **(headers or {})})
+    return Tagged(body).response(request, media_type, headers)
+
+
+class Tagged:
+    """A body that is hashed once, however often it is sent."""
+
+    def __init__(self, body: bytes) -> None:
+        self.body, self._validators = body, cache_headers(body)
+
+    def response(self, request: Request, media_type: str, headers: Mapping[str, str] | None = None) -> Response:
+        if is_fresh(request, self._validators["ETag"]):
+            return Response(status_code=304, headers=self._validators)
+        return Response(self.body, media_type=media_type, headers={**self._validators, **(headers or {})})
 
 
 def cache_headers(content: bytes) -> dict[str, str]:

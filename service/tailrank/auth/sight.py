@@ -1,7 +1,7 @@
 """The one rule for what a caller may see of a competition that they may read."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import cached_property
 from typing import Any
@@ -28,13 +28,39 @@ _NO_SERIES = ("",)
 """A selection of nothing: no series has an empty name, and an empty selection would mean all."""
 
 
+@dataclass
+class Expiry:
+    """The last moment, in microseconds, at which all that was seen would look the same without a write."""
+
+    at: int = NEVER
+
+    def no_later_than(self, moment: int) -> None:
+        self.at = min(self.at, moment)
+
+
 @dataclass(frozen=True)
 class Sight:
     """What one caller may see at one moment. It goes by the present terms, whichever revision is read."""
 
     caller: Caller
     competition: Competition
-    now: datetime
+    _now: datetime
+    expiry: Expiry = field(default_factory=Expiry, compare=False)
+
+    @property
+    def now(self) -> datetime:
+        """The moment. Whatever follows from it is not to be kept for a later one."""
+        self.expiry.no_later_than(microseconds(self._now))
+        return self._now
+
+    def is_past(self, moment: int) -> bool:
+        return microseconds(self._now) > moment
+
+    @property
+    def key(self) -> Hashable:
+        """The same for callers who see the same."""
+        sees_all = not self.is_limited and self.series is None
+        return None if sees_all else (self.is_sealed, self.is_limited, self.own_name, self.series)
 
     @cached_property
     def series(self) -> frozenset[str] | None:
@@ -79,8 +105,8 @@ class Sight:
     def _own_set(self, parameters: Mapping[str, Any]) -> dict[str, Any] | None:
         """An evaluation set without the names of other series; None if it selects only those."""
         seen = dict(parameters)
-        for field in seen.keys() & {"series", "exclude_series"}:
-            seen[field] = list(filter(self.has_series, [seen[field]] if isinstance(seen[field], str) else seen[field]))
+        for name in seen.keys() & {"series", "exclude_series"}:
+            seen[name] = list(filter(self.has_series, [seen[name]] if isinstance(seen[name], str) else seen[name]))
         return None if parameters.get("series") and not seen["series"] else seen
 
     def sees_whole(self, row: RevisionRow) -> bool:
@@ -116,7 +142,7 @@ class Sight:
     def is_sealed(self) -> bool:
         """Whether outcomes are held out from the caller, and with them every rival's forecast."""
         holdout = self.competition.terms.holdout
-        return not (holdout is None or self.caller.organises(self.competition.id) or is_revealed(holdout, self.now))
+        return not (holdout is None or self.caller.organises(self.competition.id) or is_revealed(holdout, self._now))
 
     @property
     def is_limited(self) -> bool:
@@ -149,7 +175,8 @@ class Sight:
         if not self.is_limited:
             return {}
         deadlines = self.competition.deadlines.of(targets)
-        hidden = (deadlines >= microseconds(self.now)) & ~((deadlines == NEVER) & has_outcome)
+        hidden = (deadlines >= microseconds(self._now)) & ~((deadlines == NEVER) & has_outcome)
+        self.expiry.no_later_than(int(deadlines.min(initial=NEVER, where=hidden)))
         hidden |= self.is_sealed
         return {name: hidden for name in forecasters if name != self.own_name} if hidden.any() else {}
 

@@ -3,7 +3,7 @@
 import threading
 from typing import Any
 
-from tailrank.competitions.reading.cache import PanelCache
+from tailrank.competitions.reading.cache import Cache
 from tailrank.settings import Settings
 from tailrank.store.database import Database
 
@@ -14,4 +14,4 @@ class Service:
         self.database = Database(settings.database_url, settings.lock_timeout, settings.silence_timeout, serving=True)
         # By competition: a lock, and each team's public score with the digests that it follows from.
         self.team_scores: dict[int, tuple[threading.Lock, dict[str, Any]]] = {}
-        self.panels = PanelCache(self.database, settings.cache_bytes)
+        self.cache = Cache(self.database, settings.cache_bytes)

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, TypeVar, cast
 
 import numpy as np
 
-from tailrank.core.arrays import Floats
+from tailrank.core.arrays import Floats, Mask
 from tailrank.core.components import Component
 from tailrank.core.conventions import LEVEL_TOLERANCE
 from tailrank.core.domains import Breach, require
@@ -223,8 +223,8 @@ class Score(ABC):
         """Warnings about this data. Either array may be empty, and their rows need not match."""
         yield from ()
 
-    def count_capped(self, scores: Floats) -> int | None:
-        """How many of these scores are at the cap; None if the score has none."""
+    def capped(self, scores: Floats) -> Mask | None:
+        """Which of these scores are at the cap; None if the score has none."""
         return None
 
     def parts(self, forecast: Floats, outcome: Floats) -> dict[str, Floats]:

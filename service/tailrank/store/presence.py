@@ -71,3 +71,13 @@ def forecasters_at(
         "WHERE competition = :number AND revision <= :revision AND kind = 'submission'"
     )
     return sorted(row[0] for row in session.select_among(query, [], number=competition, revision=revision))
+
+
+def every_nth_time(session: Session, streams: Sequence[int], span: Span, n: int) -> list[int]:
+    """Of these streams' current forecasts in a span, in the order of time, the time of every nth."""
+    query = (
+        "SELECT time FROM (SELECT time, row_number() OVER (ORDER BY time) AS place FROM forecasts "
+        "WHERE stream {among} AND time BETWEEN :first AND :last AND ended IS NULL) AS placed "
+        "WHERE place / :n * :n = place"
+    )
+    return sorted(row[0] for row in session.select_among(query, streams, first=span.first, last=span.last, n=n))

@@ -17,7 +17,7 @@ from tailrank.core.backtests.rule_books import WINDOW
 from tailrank.web import backtest_charts
 from tailrank.web.charts import Chart
 from tailrank.web.outcome_chart import MOST_POINTS, Exceptions, outcome_chart
-from tailrank.web.sections import remembered
+from tailrank.web.sections import kept
 
 _CURVE_POINTS = 2 * WINDOW
 
@@ -63,7 +63,7 @@ class Backtest:
 def backtest(selected: View, forecaster: str, series: str, horizon: int) -> Backtest:
     """What is shown of a stream that has forecasts in the selection."""
     view = selected.rescoped(series=(series,), horizons=(horizon,))
-    return remembered(view, ("backtest", forecaster), partial(_backtest, view, forecaster, series))
+    return kept(view, ("backtest", forecaster), partial(_backtest, view, forecaster, series))
 
 
 def regulated_levels(view: View) -> int:

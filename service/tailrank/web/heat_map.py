@@ -8,7 +8,7 @@ from tailrank.competitions.model.evaluation_sets import Grouping
 from tailrank.competitions.reading.views import View
 from tailrank.core.comparison.ranking import LeaderboardEntry
 from tailrank.core.joins import distinct
-from tailrank.web.sections import Omitted, attempt, remembered
+from tailrank.web.sections import Omitted, attempt, kept
 
 _MOST_GROUPS, _MOST_FORECASTERS = 120, 100
 _SHADES = 4
@@ -45,7 +45,7 @@ def heat_map(view: View, query: LeaderboardQuery) -> HeatMap | Omitted | None:
         return None
     query = query.model_copy(update={"by": by})
     key = "heat map", query.model_dump_json(include=set(LeaderboardQuery.model_fields))
-    return attempt(lambda: remembered(view, key, lambda: _of(leaderboard(view, query), by)))
+    return attempt(lambda: kept(view, key, lambda: _of(leaderboard(view, query), by)))
 
 
 def _of(board: Leaderboard, by: Grouping) -> HeatMap | Omitted | None:

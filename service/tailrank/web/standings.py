@@ -27,7 +27,7 @@ from tailrank.core.comparison.scoreboard import Unit
 from tailrank.core.errors import Notice
 from tailrank.web import headline
 from tailrank.web.charts import GREY, MOST_LINES, Chart, Line, Pen, evenly, pen
-from tailrank.web.sections import Omitted, attempt, remembered
+from tailrank.web.sections import Omitted, attempt, kept
 
 _MOST_COMPONENTS = 3
 _MOST_NARROWING = 4
@@ -104,7 +104,7 @@ def comparison(view: View, query: LeaderboardQuery, subject: str | None = None) 
     # Groups are the heat map's to show.
     query, view = query.filled_from(view.preset).model_copy(update={"by": None}), view.without_preset()
     options = query.model_dump_json(include=set(LeaderboardQuery.model_fields))
-    return remembered(view, ("comparison", options, subject), partial(_compare, view, query, subject))
+    return kept(view, ("comparison", options, subject), partial(_compare, view, query, subject))
 
 
 def _compare(view: View, query: LeaderboardQuery, subject: str | None) -> Comparison:

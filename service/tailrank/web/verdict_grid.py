@@ -19,7 +19,7 @@ from tailrank.core.backtests.zones import LIGHTS
 from tailrank.web.backtest import regulated_levels
 from tailrank.web.backtest_charts import SHOWN_LEVELS
 from tailrank.web.charts import MOST_LINES
-from tailrank.web.sections import Omitted, attempt, remembered
+from tailrank.web.sections import Omitted, attempt, kept
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,7 @@ def grid(view: View, forecasters: Sequence[str]) -> Grid | Omitted:
     rows: dict[tuple[str, int], Row] = {}
     done: list[str] = []
     for name in forecasters:
-        cells = attempt(partial(remembered, view, ("cells", name), partial(_cells, view, name)))
+        cells = attempt(partial(kept, view, ("cells", name), partial(_cells, view, name)))
         if isinstance(cells, Omitted):
             if not done:
                 return cells

@@ -1,23 +1,28 @@
-"""Reads a panel from the database, and brings one to another revision by reading a span of times again."""
+"""Reads a panel from the database, and divides a scope that is too large for one."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
-from typing import Any
+from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from tailrank.competitions.model.alignment import Aligned, Alignment
 from tailrank.competitions.model.competition import Competition
-from tailrank.competitions.reading.panel import PER_TARGET, Forecasts, Observed, Panel
-from tailrank.core import ragged
+from tailrank.competitions.reading.panel import Forecasts, Observed, Panel
 from tailrank.core.arrays import Floats, Ints
 from tailrank.core.joins import distinct, pair_keys, pair_order, positions_in, values_at
+from tailrank.store import presence, streams
 from tailrank.store import rows as stored
-from tailrank.store import streams
 from tailrank.store.rows import OUTCOME_FIELDS
 from tailrank.store.schema import EVERY_HORIZON
 from tailrank.store.session import Session, Span
 from tailrank.store.streams import StreamIndex, StreamRow
+
+PIECE_BYTES = 12 * 2**20
+_STREAMS_ASKED = 8
+_USUAL_SAMPLES = 500
+# With fewer rows than this, finding a stream costs more than reading it.
+_LEAST_PER_STREAM = 16
 
 
 @dataclass(frozen=True)
@@ -91,27 +96,19 @@ def load_panel(session: Session, competition: Competition, scope: Scope, revisio
         targets, values = placed.pop(name)
         aligned = Aligned(definition, of_targets.take(targets).forecasts(values), outcomes[targets])
         forecasts[name] = Forecasts(targets, aligned.forecast, aligned.scores())
-    return Panel(definition, times, series, horizons, outcomes, forecasts, observed, names)
+    return Panel(times, series, horizons, forecasts, names, definition, outcomes, observed)
 
 
-def splice(panel: Panel, span: Span, fresh: Panel) -> Panel:
-    """The panel with its times in `span` replaced by `fresh`, which holds just those."""
-    start, stop = _bounds(panel.times, span)
-    targets = {name: _spliced(getattr(panel, name), start, stop, getattr(fresh, name)) for name in PER_TARGET}
-    forecasts = {}
-    for name in sorted({*panel.forecasts, *fresh.forecasts}):
-        if parts := _parts(panel.forecasts.get(name), fresh.forecasts.get(name), start, stop, len(fresh.times)):
-            forecasts[name] = Forecasts(
-                np.concatenate([part.targets for part in parts]),
-                ragged.stacked([part.values for part in parts]),
-                np.concatenate([part.scores for part in parts]),
-            )
-    start, stop = _bounds(panel.observed.times, span)
-    columns = (
-        _spliced(getattr(panel.observed, each.name), start, stop, getattr(fresh.observed, each.name))
-        for each in fields(Observed)
-    )
-    return replace(fresh, **targets, forecasts=forecasts, observed=Observed(*columns))
+def divided(session: Session, competition: Competition, scope: Scope, revision: int) -> list[Span]:
+    """The scope's span in pieces whose panels take about `PIECE_BYTES` each, judging by a few of its streams."""
+    ids = sorted(stream.id for stream in scope.find(session, competition, revision)[1])
+    if not ids:
+        return [scope.span]
+    functional, some = competition.definition.functional, ids[:: len(ids) // _STREAMS_ASKED | 1]
+    row_bytes = 32 + 8 * (_USUAL_SAMPLES if functional.is_list else len(functional.names))
+    per_stream = max(PIECE_BYTES // row_bytes // len(ids), _LEAST_PER_STREAM)
+    ends = {*presence.every_nth_time(session, some, scope.span, per_stream * len(some)), scope.span.last}
+    return [Span(before + 1, last) for before, last in pairwise([scope.span.first - 1, *sorted(ends)])]
 
 
 def _read_forecasts(
@@ -147,20 +144,3 @@ def _read_observed(
     rows = rows.take(pair_order(rows["time"], rows["series"]))
     aligned = map(alignment(rows["series"]).outcomes, (rows[name] for name in OUTCOME_FIELDS))
     return Observed(rows["time"], rows["series"], rows["horizon"], *aligned)
-
-
-def _parts(old: Forecasts | None, new: Forecasts | None, start: int, stop: int, size: int) -> list[Forecasts]:
-    parts = [] if new is None else [replace(new, targets=new.targets + start)]
-    if old is not None:
-        first, last = np.searchsorted(old.targets, [start, stop])
-        after = old.take(slice(last, None))
-        parts = [old.take(slice(first)), *parts, replace(after, targets=after.targets + (size - (stop - start)))]
-    return [part for part in parts if len(part)]
-
-
-def _bounds(times: Ints, span: Span) -> tuple[int, int]:
-    return int(np.searchsorted(times, span.first)), int(np.searchsorted(times, span.last, side="right"))
-
-
-def _spliced(old: Any, start: int, stop: int, new: Any) -> Any:
-    return np.concatenate([old[:start], new, old[stop:]])

@@ -1,9 +1,8 @@
 """A selection of a competition as aligned arrays. Panels are shared between requests: never write to one."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -15,9 +14,7 @@ from tailrank.core.definition import Definition
 from tailrank.core.errors import Notice
 from tailrank.core.joins import pair_keys, positions_in, starts_of_runs, values_at
 from tailrank.core.ragged import Values
-
-PER_TARGET = ("times", "series", "horizons", "outcomes")
-"""A panel's arrays that have an element per target."""
+from tailrank.store.session import Span
 
 
 @dataclass(frozen=True)
@@ -50,6 +47,9 @@ class Observed:
     hypothetical: Floats
     risk_theoretical: Floats
 
+    def take(self, rows: Ints | Mask | slice) -> "Observed":
+        return Observed(**{name: column[rows] for name, column in vars(self).items()})
+
 
 @dataclass(frozen=True)
 class Stream:
@@ -62,30 +62,94 @@ class Stream:
 
 
 @dataclass(frozen=True)
-class Panel:
-    """The targets that anyone forecast, in the order of time, series id and horizon, with aligned values.
+class Timeline:
+    """Targets in the order of time, and each forecaster's rows on some of them. Every array has an element per target.
 
-    `outcomes` are NaN if unknown. `forecasts` is sorted by name, and holds nobody without any.
+    `forecasts` is sorted by name, and holds nobody without any.
     """
 
-    definition: Definition
     times: Ints
     series: Ints
     horizons: Ints
-    outcomes: Floats
     forecasts: Mapping[str, Forecasts]
-    observed: Observed
     series_names: SeriesNames
-
-    @cached_property
-    def nbytes(self) -> int:
-        holders: list[Any] = [self, self.observed, *self.forecasts.values()]
-        arrays = (value for holder in holders for value in vars(holder).values() if isinstance(value, np.ndarray))
-        return sum(ragged.size_in_bytes(array) for array in arrays) + 1000 * len(holders) + 200 * len(self.series_names)
 
     @property
     def targets(self) -> Targets:
         return Targets(self.times, self.series, self.horizons, self.series_names)
+
+    @property
+    def nbytes(self) -> int:
+        holders = [self, *self.forecasts.values()]
+        arrays = (array for holder in holders for array in _arrays(holder).values())
+        return sum(map(ragged.size_in_bytes, arrays)) + 1000 * len(holders) + 200 * len(self.series_names)
+
+    def only(self, kept: Mask) -> Self:
+        """Cut down to these targets."""
+        positions, forecasts = np.cumsum(kept) - 1, {}
+        for name, own in self.forecasts.items():
+            if len(rows := np.flatnonzero(kept[own.targets])):
+                part = own if len(rows) == len(own) else own.take(rows)
+                forecasts[name] = replace(part, targets=positions[part.targets])
+        return replace(self, **{name: array[kept] for name, array in _arrays(self).items()}, forecasts=forecasts)
+
+    def during(self, span: Span) -> Self:
+        rows = _rows_during(self.times, span)
+        forecasts = {}
+        for name, own in self.forecasts.items():
+            if len(part := own.take(slice(*np.searchsorted(own.targets, [rows.start, rows.stop])))):
+                forecasts[name] = replace(part, targets=part.targets - rows.start) if rows.start else part
+        return replace(self, **{name: array[rows] for name, array in _arrays(self).items()}, forecasts=forecasts)
+
+    def followed_by(self, later: Sequence[Self]) -> Self:
+        """This and the later ones as one. All else, such as the names, is this one's."""
+        parts, start = [self, *later], 0
+        rows: dict[str, list[Forecasts]] = {}
+        for part in parts:
+            for name, own in part.forecasts.items():
+                rows.setdefault(name, []).append(replace(own, targets=own.targets + start) if start else own)
+            start += len(part.times)
+        forecasts = {
+            name: Forecasts(
+                np.concatenate([each.targets for each in own]),
+                ragged.stacked([each.values for each in own]),
+                np.concatenate([each.scores for each in own]),
+            )
+            for name, own in sorted(rows.items())
+        }
+        return replace(self, **_concatenated(parts), forecasts=forecasts)
+
+    def spliced(self, span: Span, fresh: Self) -> Self:
+        """With the times in `span` replaced by `fresh`, which holds just those, and whose names are taken."""
+        before, after = self.during(Span(last=span.first - 1)), self.during(Span(first=span.last + 1))
+        return replace(before.followed_by([fresh, after]), series_names=fresh.series_names)
+
+
+@dataclass(frozen=True)
+class Panel(Timeline):
+    """The targets that anyone forecast, in the order of time, series id and horizon, with aligned values.
+
+    `outcomes` are NaN if unknown.
+    """
+
+    definition: Definition
+    outcomes: Floats
+    observed: Observed
+
+    @property
+    def nbytes(self) -> int:
+        return super().nbytes + sum(array.nbytes for array in _arrays(self.observed).values())
+
+    @property
+    def scored_targets(self) -> Targets:
+        return self.targets.take(~np.isnan(self.outcomes))
+
+    def during(self, span: Span) -> Self:
+        return replace(super().during(span), observed=self.observed.take(_rows_during(self.observed.times, span)))
+
+    def followed_by(self, later: Sequence[Self]) -> Self:
+        observed = Observed(**_concatenated([part.observed for part in (self, *later)]))
+        return replace(super().followed_by(later), observed=observed)
 
     def with_outcomes(self, forecasts: Forecasts) -> Aligned:
         return Aligned(self.definition, forecasts.values, self.outcomes[forecasts.targets])
@@ -123,6 +187,16 @@ class Panel:
         for name, own in self.forecasts.items():
             left[name] = own.take(~dropped[name][own.targets]) if name in dropped else own
             kept[left[name].targets] = True
-        positions = np.cumsum(kept) - 1
-        forecasts = {name: replace(own, targets=positions[own.targets]) for name, own in left.items() if len(own)}
-        return replace(self, **{name: getattr(self, name)[kept] for name in PER_TARGET}, forecasts=forecasts)
+        return replace(self, forecasts=left).only(kept)
+
+
+def _arrays(holder: object) -> dict[str, Any]:
+    return {name: value for name, value in vars(holder).items() if isinstance(value, np.ndarray)}
+
+
+def _concatenated(holders: Sequence[object]) -> dict[str, Any]:
+    return {name: np.concatenate([getattr(each, name) for each in holders]) for name in _arrays(holders[0])}
+
+
+def _rows_during(times: Ints, span: Span) -> slice:
+    return slice(int(np.searchsorted(times, span.first)), int(np.searchsorted(times, span.last, side="right")))

@@ -115,7 +115,7 @@ class StoredFeeds(Feeds):
             feeds = list(self._load(lanes, span))
             return feeds, sum(feed.nbytes for feed in feeds)
 
-        return iter(view.service.panels.kept((view.digest, self._forecaster, tuple(lanes), span), load))
+        return iter(view.service.cache.kept((view.digest, self._forecaster, tuple(lanes), span), load))
 
     def _load(self, lanes: Sequence[Lane], span: Span) -> Iterator[Feed]:
         view, functional, model_ids = self._view, self._view.definition.functional, self._model_ids(lanes)

@@ -1,6 +1,7 @@
 """A view of data that is in memory alone, on which every analysis of a competition works as usual."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import cached_property
 from typing import Any, cast
@@ -12,6 +13,7 @@ from tailrank.auth.callers import OPERATOR
 from tailrank.auth.sight import Sight
 from tailrank.competitions.model.alignment import Alignment
 from tailrank.competitions.model.competition import Competition
+from tailrank.competitions.reading.cache import Cache
 from tailrank.competitions.reading.loading import Scope
 from tailrank.competitions.reading.panel import Forecasts, Observed, Panel
 from tailrank.competitions.reading.views import View
@@ -19,7 +21,9 @@ from tailrank.competitions.service import Service
 from tailrank.core.joins import distinct, pair_keys, starts_of_runs
 from tailrank.ingest.discovery import Lineup
 from tailrank.store.competitions import CompetitionRow
+from tailrank.store.database import Database
 from tailrank.store.schema import EVERY_HORIZON
+from tailrank.store.session import Span
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +31,7 @@ class UnstoredView(View):
     """A lineup, seen as the competition that it would be. It has no service, and no revision but 0."""
 
     lineup: Lineup
+    _cache: Cache = field(default_factory=lambda: Cache(cast(Database, None), 2**30))
 
     @classmethod
     def of(cls, lineup: Lineup) -> "UnstoredView":
@@ -63,7 +68,14 @@ class UnstoredView(View):
             own_horizons = np.full_like(horizons, EVERY_HORIZON)
         absent = np.full(known.sum(), np.nan)
         observed = Observed(times[known], series[known], own_horizons[known], outcomes[known], absent, absent)
-        return Panel(self.definition, times, series, horizons, outcomes, forecasts, observed, names)
+        return Panel(times, series, horizons, forecasts, names, self.definition, outcomes, observed)
+
+    @property
+    def cache(self) -> Cache:
+        return self._cache
+
+    def pieces(self, span: Span | None = None) -> Iterator[Panel]:
+        yield self.panel
 
     @cached_property
     def forecasters(self) -> list[str]:

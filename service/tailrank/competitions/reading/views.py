@@ -1,6 +1,6 @@
 """A competition as one caller may see it, at one revision and under one selection. Every read starts here."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import cached_property
@@ -20,21 +20,23 @@ from tailrank.competitions.model.schedules import Schedules
 from tailrank.competitions.model.targets import Targets
 from tailrank.competitions.model.terms import Terms
 from tailrank.competitions.model.timing import clock_of
-from tailrank.competitions.reading.loading import Scope
-from tailrank.competitions.reading.panel import Forecasts, Observed, Panel
+from tailrank.competitions.reading.cache import Cache, Version
+from tailrank.competitions.reading.loading import PIECE_BYTES, Scope, divided, load_panel
+from tailrank.competitions.reading.panel import Forecasts, Panel
 from tailrank.competitions.reading.selection import Origins, Pnl, PnlChoice, Selection
 from tailrank.competitions.service import Service
-from tailrank.core import ragged
+from tailrank.core import ragged, work
 from tailrank.core.arrays import Floats, Ints, Mask
 from tailrank.core.backtests.nulls import Nulls
 from tailrank.core.definition import Definition
 from tailrank.core.errors import Notice, TailrankError, shown
 from tailrank.core.joins import distinct
+from tailrank.core.parameters import spec_of
 from tailrank.core.transforms import DOMAINS, Transform, outside, transformed
 from tailrank.ingest.clock import Clock
 from tailrank.refusals import NotFound
 from tailrank.store import presence, revisions, streams
-from tailrank.store.session import Session
+from tailrank.store.session import Session, Span
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,39 @@ class View:
     @cached_property
     def panel(self) -> Panel:
         self.sight.require_outcomes()
-        panel = self.service.panels.get(self.competition, self.scope, self.revision, self.digest)
+        with self.cache.turn(self._panel_key):
+            stored = self.cache.followed(self._panel_key, self.version, self._load, self._reload)
+        return self._as_seen(stored)
+
+    def pieces(self, span: Span | None = None) -> Iterator[Panel]:
+        """The panel, or a span of it, in the order of time. One too large for the cache is never whole in memory."""
+        self.sight.require_outcomes()
+        spans = []
+        if span is not None or self.cache.find(self._panel_key) is None:
+            scope = self.scope if span is None else replace(self.scope, span=span & self.scope.span)
+            with self.service.database.reading() as session:
+                spans = divided(session, self.competition, scope, self.revision)
+        if span is None and 2 * PIECE_BYTES * (len(spans) - 1) <= self.cache.capacity:
+            yield self.panel
+            return
+        for done, each in enumerate(spans):
+            work.progress(done, len(spans))
+            yield self._as_seen(self._load(each))
+
+    @property
+    def _panel_key(self) -> Hashable:
+        return self.competition.number, self.scope
+
+    def _load(self, span: Span = Span()) -> Panel:  # noqa: B008 - frozen
+        with self.service.database.reading() as session:
+            return load_panel(
+                session, self.competition, replace(self.scope, span=span & self.scope.span), self.revision
+            )
+
+    def _reload(self, panel: Panel, span: Span) -> Panel:
+        return panel.spliced(span, self._load(span)) if span & self.scope.span else panel
+
+    def _as_seen(self, panel: Panel) -> Panel:
         panel = panel.without(self.sight.hidden_forecasts(panel.forecasts, panel.targets, ~np.isnan(panel.outcomes)))
         if self.terms.excluded_targets and not self.keeps_excluded:
             panel = panel.without(dict.fromkeys(panel.forecasts, self.excluded(panel.targets)))
@@ -81,7 +115,7 @@ class View:
         if self.part != "all":
             observed = panel.observed
             kept = self.in_part(Targets(observed.times, observed.series, observed.horizons, panel.series_names))
-            panel = replace(panel, observed=Observed(**{name: column[kept] for name, column in vars(observed).items()}))
+            panel = replace(panel, observed=observed.take(kept))
             panel = panel.without(dict.fromkeys(panel.forecasts, ~self.in_part(panel.targets)))
         if present := self.left_out & panel.forecasts.keys():
             panel = panel.without(dict.fromkeys(present, np.ones(len(panel.times), dtype=bool)))
@@ -96,6 +130,21 @@ class View:
             forecasts[name] = Forecasts(own.targets, aligned.forecast, self.scores(name, aligned))
         outcomes = panel.outcomes if self.transform is None else transformed(self.transform, panel.outcomes)
         return replace(panel, definition=self.definition, outcomes=outcomes, forecasts=forecasts)
+
+    @property
+    def cache(self) -> Cache:
+        return self.service.cache
+
+    @property
+    def version(self) -> Version:
+        return Version(self.competition.number, self.revision, self.digest)
+
+    @property
+    def key(self) -> Hashable:
+        """The same for views that show the same, given a revision and the terms."""
+        chosen = (self.scope, self.origins, self.part, self.left_out, self.keeps_excluded)
+        scored = (self.pnl, self.transform, orjson.dumps(spec_of(self.definition.score)))
+        return self.competition.number, self.sight.key, chosen, scored
 
     @cached_property
     def nulls(self) -> Nulls:

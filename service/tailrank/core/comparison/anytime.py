@@ -59,6 +59,6 @@ def anytime_path(differences: Floats, rounds: Rounds, level: float, points: int)
     first, totals = first_look(rounds.horizon, level), np.add.reduceat(differences, rounds.starts)
     counts = np.unique(np.linspace(first, len(rounds), points if len(rounds) >= first else 0).round().astype(np.int64))
     work.charge(len(counts) * (len(rounds) + 5000), f"anytime intervals at {len(counts)} times")
-    targets = np.append(rounds.starts, rounds.n_targets)[counts]
+    targets = rounds.reached[counts - 1]
     margins = np.array([margin(totals[:count], rounds.horizon, level) for count in counts])
     return rounds.times[counts - 1], np.cumsum(totals)[counts - 1] / targets, margins * counts / targets

@@ -112,7 +112,10 @@ def compare_scores(a: Floats, b: Floats, units: Units, lags: int | None = None) 
     """The test of scores `a` against `b`, both on the targets of `units`. Between series it is Student's t test."""
     if lags is None:
         lags = default_lags(len(units), units.horizon) if units.unit == "time" else 0
-    return diebold_mariano(units.totals(a - b), lags, ROUNDING * units.totals(np.abs(a)), units.unit)
+    # Merged scores of both signs can cancel at one time, though their rounding does not.
+    sizes = units.totals(np.abs(a))
+    typical = np.partition(sizes, middle := (len(sizes) - 1) // 2)[middle]
+    return diebold_mariano(units.totals(a - b), lags, ROUNDING * np.maximum(sizes, typical), units.unit)
 
 
 def _doubting_lags(differences: Floats, lags: int, error: float) -> int | None:

@@ -48,7 +48,7 @@ def contenders(board: Scoreboard, missing: Missing, baseline: str | None, min_co
     if missing == "baseline" and baseline is None:
         detail = "missing=baseline needs a baseline: name the forecaster whose scores fill the gaps."
         raise TailrankError("baseline_required", detail, parameter="baseline")
-    n_eligible = int(board.covered_by_any(board.entrants.values()).sum())
+    n_eligible = board.count(board.covered_by_any(board.entrants.values()))
     entrants, unranked, warnings = {}, [], []
     for name, entrant in board.entrants.items():
         if reason := _too_little(len(entrant), n_eligible, min_coverage):
@@ -68,7 +68,7 @@ def contenders(board: Scoreboard, missing: Missing, baseline: str | None, min_co
             warnings.append(Notice("baseline_absent", detail))
 
     if missing == "pairwise" or not entrants:
-        n_targets = int(board.covered_by_any(entrants.values()).sum())
+        n_targets = board.count(board.covered_by_any(entrants.values()))
     else:
         entrants = dict(zip(entrants, board.on_common_targets(list(entrants.values())), strict=True))
         n_targets = len(next(iter(entrants.values())))
@@ -109,8 +109,9 @@ def mostly_unranked(
 ) -> list[Notice]:
     """The warning, if `min_coverage` leaves out half of those with scores, or more. `show` writes times."""
     field = [entrant for entrant in board.entrants.values() if len(entrant)]
-    eligible = np.flatnonzero(board.covered_by_any(field))
-    short = [entrant for entrant in field if _too_little(len(entrant), len(eligible), min_coverage)]
+    covered = board.covered_by_any(field)
+    eligible, n_eligible = np.flatnonzero(covered), board.count(covered)
+    short = [entrant for entrant in field if _too_little(len(entrant), n_eligible, min_coverage)]
     if not short or 2 * len(short) < len(field):
         return []
     # Each candidate is a first and a last time: those that all of them share, that any has, or that one has.
@@ -120,12 +121,12 @@ def mostly_unranked(
     starts, stops = np.searchsorted(board.times, spans[:, 0]), np.searchsorted(board.times, spans[:, 1], "right")
 
     def within(targets: Ints) -> Ints:
-        return np.searchsorted(targets, stops) - np.searchsorted(targets, starts)
+        return board.count_before(targets, stops) - board.count_before(targets, starts)
 
     needed = np.maximum(min_coverage * within(eligible) * (1 - ROUNDING), 1)
     gained, ranked = (np.sum([within(each.targets) >= needed for each in some], axis=0) for some in (short, field))
     best = np.lexsort((within(eligible), ranked, gained))[-1]
-    least = math.floor(1000 * min(map(len, short)) / len(eligible)) / 1000
+    least = math.floor(1000 * min(map(len, short)) / n_eligible) / 1000
     first, last = show(spans[best if gained[best] else 1])
     remedy = (
         f"With from={first} and to={last}, {gained[best]:,} of them would cover enough."
@@ -134,7 +135,7 @@ def mostly_unranked(
     )
     detail = (
         f"{len(short):,} of {len(field):,} forecasters have no rank, as they cover under {min_coverage:g} of the "
-        f"{len(eligible):,} targets that anyone forecast. So the best may be missing from the table. {remedy} "
+        f"{n_eligible:,} targets that anyone forecast. So the best may be missing from the table. {remedy} "
         f"Or set min_coverage={least:g}, with missing=pairwise."
     )
     return [Notice("mostly_unranked", detail)]

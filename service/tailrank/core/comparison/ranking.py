@@ -145,7 +145,7 @@ def ranking(
                 in_confidence_set=None if p_value is None else p_value >= confidence_set.SIGNIFICANCE,
                 rank_interval=None if p_value is None else interval,
                 relative_skill=place.relative_skill,
-                mean_score=float(entrant.scores.mean()) if epsilon else place.score,
+                mean_score=entrant.mean if epsilon else place.score,
                 degenerate=place.degenerate,
                 n_missing=contenders.n_eligible - sent,
                 parts={},
@@ -173,7 +173,7 @@ def _add_gaps(found: _Inference, board: Scoreboard, contenders: Contenders, stan
             found.gaps[name] = Gap(reason=NO_OVERLAP)
             continue
         if not tested:
-            found.gaps[name] = Gap(estimate=float((own.scores - best.scores).mean()), reason=UNTESTED)
+            found.gaps[name] = Gap(estimate=float((own.scores - best.scores).sum()) / len(own), reason=UNTESTED)
             continue
         units = board.units(own.targets)
         test = compare_scores(own.scores, best.scores, units)

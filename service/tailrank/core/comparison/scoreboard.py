@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, Literal, TypeAlias
+from typing import ClassVar, Literal, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -16,27 +16,35 @@ ROUNDING = 1e-12
 # What a test takes to be independent, or nearly so.
 Unit = Literal["time", "series"]
 
+_Column = TypeVar("_Column", Floats, Ints)
+
 
 @dataclass(frozen=True)
 class Scored:
     """An entrant: one forecaster's finite scores. `targets` are rising positions in the list of targets.
 
-    With `weights`, whose mean is 1, each score has been multiplied by its own. So every plain mean is the weighted one.
+    With `weights`, which add up to its length, each score has been multiplied by its own. So every sum over the
+    length is the weighted mean. With `counts`, a position stands for that many targets, and the length is theirs.
     """
 
     targets: Ints
     scores: Floats
     weights: Floats | None = None
+    counts: Ints | None = None
 
     @classmethod
-    def weighted(cls, targets: Ints, scores: Floats, weights: Floats | None) -> "Scored":
+    def weighted(cls, targets: Ints, scores: Floats, weights: Floats | None, counts: Ints | None = None) -> "Scored":
         if weights is None or not len(targets):
             return cls(targets, scores)
-        weights = weights / weights.mean()
-        return cls(targets, scores * weights, weights)
+        weights = weights / (weights.sum() / (len(targets) if counts is None else counts.sum()))
+        return cls(targets, scores * weights, weights, counts)
 
     def __len__(self) -> int:
-        return len(self.targets)
+        return len(self.targets) if self.counts is None else int(self.counts.sum())
+
+    @property
+    def mean(self) -> float:
+        return float(self.scores.sum()) / len(self)
 
     @property
     def unweighted(self) -> Floats:
@@ -46,23 +54,30 @@ class Scored:
         if (kept := chosen[self.targets]).all():
             return self
         return Scored.weighted(
-            self.targets[kept], self.unweighted[kept], None if self.weights is None else self.weights[kept]
+            self.targets[kept], self.unweighted[kept], _picked(self.weights, kept), _picked(self.counts, kept)
         )
 
 
 @dataclass(frozen=True)
 class Rounds:
-    """Some targets, grouped by time. Series on one day are not independent, so tests work on these groups."""
+    """Some targets, grouped by time. Series on one day are not independent, so tests work on these groups.
+
+    Each has its first position in `starts`, and in `reached` the number of targets up to its end.
+    """
 
     times: Ints
     starts: Ints
-    n_targets: int
+    reached: Ints
     horizon: int
 
     unit: ClassVar[Unit] = "time"
 
     def __len__(self) -> int:
         return len(self.starts)
+
+    @property
+    def n_targets(self) -> int:
+        return int(self.reached[-1])
 
     @property
     def targets_per_time(self) -> float:
@@ -73,7 +88,7 @@ class Rounds:
         return np.add.reduceat(values, self.starts) / self.targets_per_time
 
     def of_each_target(self) -> Ints:
-        return np.repeat(np.arange(len(self)), np.diff(self.starts, append=self.n_targets))
+        return np.repeat(np.arange(len(self)), np.diff(self.reached, prepend=0))
 
 
 @dataclass(frozen=True)
@@ -108,6 +123,9 @@ class Scoreboard:
     `times` and `horizons` have an element per target, in time order. `tail_probability` is the share of outcomes
     that carry most of what the scores say, and `central_level` is the same with the levels of expectiles counted too.
     `series` is given where series are the unit of inference, and numbers each target's in the order of their names.
+
+    Where times are the unit, targets of one time and horizon that the same entrants cover can be merged. Then `counts`
+    says how many each position stands for, its weight is the sum of theirs, and its score their weighted mean.
     """
 
     times: Ints
@@ -117,6 +135,7 @@ class Scoreboard:
     central_level: float = 0.5
     series: Ints | None = None
     weights: Floats | None = None
+    counts: Ints | None = None
 
     @property
     def unit(self) -> Unit:
@@ -137,7 +156,9 @@ class Scoreboard:
         """One or more targets, grouped by time."""
         edges = np.searchsorted(targets, self._time_starts)
         starts = edges[np.diff(edges, append=len(targets)) > 0]
-        return Rounds(self.times[targets[starts]], starts, len(targets), self._longest_horizon(targets))
+        ends = np.append(starts[1:], len(targets))
+        reached = ends if self.counts is None else np.cumsum(self.counts[targets])[ends - 1]
+        return Rounds(self.times[targets[starts]], starts, reached, self._longest_horizon(targets))
 
     def units(self, targets: Ints) -> Units:
         """One or more targets, grouped by the unit of inference."""
@@ -149,7 +170,16 @@ class Scoreboard:
 
     def scored(self, targets: Ints, scores: Floats) -> Scored:
         """An entrant with these scores, under the board's weights."""
-        return Scored.weighted(targets, scores, None if self.weights is None else self.weights[targets])
+        return Scored.weighted(targets, scores, _picked(self.weights, targets), _picked(self.counts, targets))
+
+    def count(self, chosen: Mask) -> int:
+        """The number of targets at these positions."""
+        return int(np.count_nonzero(chosen) if self.counts is None else self.counts[chosen].sum())
+
+    def count_before(self, targets: Ints, positions: Ints) -> Ints:
+        """How many of these targets lie before each position."""
+        places = np.searchsorted(targets, positions)
+        return places if self.counts is None else np.append(0, np.cumsum(self.counts[targets]))[places]
 
     def covered_by_any(self, entrants: Iterable[Scored]) -> Mask:
         covered = np.zeros(len(self.times), dtype=bool)
@@ -177,6 +207,10 @@ class Scoreboard:
 
     def charge_pairs(self, pairs: int, passes: float) -> None:
         """Account for finding the overlap of so many pairs, and going over each so many times."""
-        longest = max(map(len, self.entrants.values()), default=0)
+        longest = max((len(entrant.targets) for entrant in self.entrants.values()), default=0)
         each = 10_000 + len(self.times) / 20 + longest * (1 + passes)
         work.charge(pairs * each, f"{pairs:,} pairs of forecasters on up to {longest:,} targets")
+
+
+def _picked(column: _Column | None, rows: Ints | Mask) -> _Column | None:
+    return None if column is None else column[rows]

@@ -72,7 +72,7 @@ def scores_on_overlaps(
     against = np.repeat(own[:, None], len(own), axis=1)
     if len(alike) == 1:
         return against
-    lengths = np.array([len(entrant) for entrant in entrants])
+    lengths = np.array([len(entrant.targets) for entrant in entrants])
     each = lengths.sum() if summary is None else 10 * lengths.sum() + 10_000 * len(entrants)
     work.charge(len(alike) * (each + len(board.times) / 20), f"{math.comb(len(own), 2):,} pairs of forecasters")
     if summary is None and len(own) * len(board.times) <= min(_DENSE * lengths.sum(), _MOST_CELLS):
@@ -80,6 +80,7 @@ def scores_on_overlaps(
     starts = np.cumsum(lengths) - lengths
     targets = np.concatenate([entrant.targets for entrant in entrants])
     scores = np.concatenate([entrant.scores for entrant in entrants])
+    weights = None if board.weights is None else np.concatenate([_weights(entrant) for entrant in entrants])
     for done, columns in enumerate(alike.values()):
         covered = board.covered_by_any([entrants[columns[0]]])
         shared = covered[targets]
@@ -87,7 +88,8 @@ def scores_on_overlaps(
         cut = np.flatnonzero((counts > 0) & (counts < lengths))
         column = np.where(counts > 0, own, np.nan)
         if summary is None:
-            column[cut] = np.add.reduceat(scores * shared, starts)[cut] / counts[cut]
+            totals = counts if weights is None else np.add.reduceat(weights * shared, starts)
+            column[cut] = np.add.reduceat(scores * shared, starts)[cut] / totals[cut]
         else:
             column[cut] = [summary(entrants[row].within(covered)) for row in cut]
         against[:, columns] = column[:, None]
@@ -96,13 +98,19 @@ def scores_on_overlaps(
 
 
 def _by_products(size: int, entrants: list[Scored], own: Floats) -> Floats:
-    """The mean scores on the overlaps, from two products of matrices. That is quicker where gaps are few."""
-    scores, covered = np.zeros((2, len(entrants), size))
+    """The mean scores on the overlaps, from products of matrices. That is quicker where gaps are few."""
+    scores, weights, covered = np.zeros((3, len(entrants), size))
     for row, entrant in enumerate(entrants):
-        scores[row, entrant.targets], covered[row, entrant.targets] = entrant.scores, 1
+        at = row, entrant.targets
+        scores[at], weights[at], covered[at] = entrant.scores, _weights(entrant), 1
     counts = covered @ covered.T
-    means = np.divide(scores @ covered.T, counts, out=np.full_like(counts, np.nan), where=counts > 0)
+    totals = counts if entrants[0].weights is None else weights @ covered.T
+    means = np.divide(scores @ covered.T, totals, out=np.full_like(counts, np.nan), where=counts > 0)
     return np.where(counts == counts.diagonal()[:, None], own[:, None], means)
+
+
+def _weights(entrant: Scored) -> Floats:
+    return np.ones(len(entrant.targets)) if entrant.weights is None else entrant.weights
 
 
 def _exact_sum(values: list[float]) -> Fraction:

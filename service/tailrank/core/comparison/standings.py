@@ -42,7 +42,7 @@ class Standings:
 def summary(entrant: Scored, epsilon: float) -> tuple[float, bool]:
     """The mean, or the worst-case mean, and whether that is just the largest score."""
     if epsilon == 0:
-        return float(entrant.scores.mean()), False
+        return entrant.mean, False
     worst = worst_case(entrant.unweighted, epsilon, None if entrant.weights is None else entrant.weights / len(entrant))
     return worst.value, worst.degenerate
 
@@ -57,7 +57,7 @@ def standings(board: Scoreboard, field: Contenders, *, non_negative: bool, epsil
     scores, degenerate = zip(*(summary(entrant, epsilon) for entrant in field.entrants.values()), strict=True)
     means = np.array(scores)
     if field.missing == "pairwise":
-        worst = (lambda some: summary(some, epsilon)[0]) if epsilon or board.weights is not None else None
+        worst = (lambda some: summary(some, epsilon)[0]) if epsilon else None
         against = scores_on_overlaps(board, list(field.entrants.values()), means, worst)
         tournament = Tournament.of(against, non_negative)
         keys = tournament.keys()
@@ -88,9 +88,8 @@ def skill_ratios(board: Scoreboard, entrants: dict[str, Scored]) -> dict[str, fl
     """Each entrant's relative skill by scores that can't be negative, without an order; none if they are no ratios."""
     if not entrants:
         return {}
-    means = np.array([entrant.scores.mean() for entrant in entrants.values()])
-    weighted = None if board.weights is None else lambda some: summary(some, 0)[0]
-    tournament = Tournament.of(scores_on_overlaps(board, list(entrants.values()), means, weighted), True)
+    means = np.array([entrant.mean for entrant in entrants.values()])
+    tournament = Tournament.of(scores_on_overlaps(board, list(entrants.values()), means, None), True)
     if not tournament.in_logs:
         return {}
     return dict(zip(entrants, np.exp(np.nanmean(tournament.terms - tournament.terms.T, axis=1)).tolist(), strict=True))
@@ -122,10 +121,11 @@ def _ranks_with_gaps_filled(board: Scoreboard, field: Contenders) -> list[int]:
     """Ranks by total score. The baseline's part is added exactly, lest a huge one swallow an entrant's own."""
     keys, sizes = [], []
     for name, entrant in field.entrants.items():
-        sent = board.covered_by_any([board.entrants[name]])[entrant.targets]
+        covered = board.covered_by_any([board.entrants[name]])
+        sent = covered[entrant.targets]
         own = float(entrant.scores[sent].sum())
         keys.append(Fraction(own) + Fraction(float(entrant.scores[~sent].sum())))
-        sizes.append(abs(own) * len(sent) / max(sent.sum(), 1))
+        sizes.append(abs(own) * len(entrant) / max(board.count(covered & board.covered_by_any([entrant])), 1))
     return _ranks(keys, np.array(sizes))
 
 

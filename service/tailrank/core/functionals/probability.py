@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailrank.core.arrays import Floats
+from tailrank.core.arrays import Floats, Mask
 from tailrank.core.components import Component, Probability
 from tailrank.core.contracts import Condition, Functional, Properties, Score
 from tailrank.core.domains import ACTION_DOMAIN, Breach, require
@@ -27,8 +27,8 @@ class CappedLog(Score):
 
     cap: float = parameter(POSITIVE, "The highest score, so that a probability of 0 is no infinity.", 10.0)
 
-    def count_capped(self, scores: Floats) -> int:
-        return int(np.count_nonzero(scores >= self.cap))
+    def capped(self, scores: Floats) -> Mask:
+        return scores >= self.cap
 
     def conditions(self) -> list[Condition]:
         # Calling a probability q zero costs q (cap + ln q), and saves almost q on the other outcomes.

@@ -8,21 +8,14 @@ import pytest
 
 from tailrank.analyses.diagnostics import DiagnosticsQuery, diagnostics
 from tailrank.analyses.leaderboard import LeaderboardQuery, leaderboard
-from tailrank.auth.callers import OPERATOR
-from tailrank.competitions.model.competition import find
-from tailrank.competitions.reading.views import open_view
 from tailrank.competitions.service import Service
 from tailrank.settings import Settings
 from tests.support.api import VAR_ES, Api, ok, refused
 from tests.support.forks import QuickServer
+from tests.support.views import view_of
 
 MEAN = {"functional": "mean"}
 PAST = [f"2020-01-{day:02}" for day in range(1, 13)]
-
-
-def view_of(service, contest):
-    with service.database.reading() as session:
-        return open_view(service, find(session, contest.id), OPERATOR, LeaderboardQuery())
 
 
 def junk(rng, times, series):

@@ -9,7 +9,6 @@ from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from functools import cached_property
 from typing import Annotated, Any, ClassVar
 
 from fastapi import Depends, Request
@@ -19,6 +18,7 @@ from tailrank.api.admission.capacity import Capacity
 from tailrank.api.admission.metering import Stay, stay_of
 from tailrank.api.handover import ARRIVED, SMALL_BYTES, hand_over
 from tailrank.core.errors import TailrankError, shown
+from tailrank.core.lazy import cached_property
 from tailrank.ingest.documents import parse_json
 from tailrank.ingest.validation import Model, validate
 from tailrank.refusals import Refusal, TooLarge, Unsupported

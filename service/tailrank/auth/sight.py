@@ -3,7 +3,6 @@
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
-from functools import cached_property
 from typing import Any
 
 import orjson
@@ -16,6 +15,7 @@ from tailrank.competitions.model.holdout import is_revealed
 from tailrank.competitions.model.targets import Targets
 from tailrank.competitions.model.terms import Terms
 from tailrank.core.arrays import Mask
+from tailrank.core.lazy import cached_property
 from tailrank.ingest.times import microseconds
 from tailrank.refusals import Forbidden, NotFound
 from tailrank.store import revisions

@@ -5,7 +5,6 @@ from abc import ABC, abstractmethod
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, ClassVar, TypeVar, cast
 
 import numpy as np
@@ -15,6 +14,7 @@ from tailrank.core.components import Component
 from tailrank.core.conventions import LEVEL_TOLERANCE
 from tailrank.core.domains import Breach, require
 from tailrank.core.errors import Notice
+from tailrank.core.lazy import cached_property
 
 C = TypeVar("C", bound=Component)
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import chain
 from typing import Any, Literal, Self, get_args
 
@@ -17,6 +16,7 @@ from tailrank.core.domains import Breach, all_within, within
 from tailrank.core.empirical import Empirical
 from tailrank.core.errors import Notice, TailrankError, shown
 from tailrank.core.faults import RowFaults
+from tailrank.core.lazy import cached_property
 from tailrank.core.parameters import spec_of
 
 Order = Literal["enforce", "warn"]

@@ -6,13 +6,13 @@ so that two close points far from zero lose no digits.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from tailrank.core import work
 from tailrank.core.arrays import Floats
+from tailrank.core.lazy import cached_property
 from tailrank.core.parameters import Knots
 
 IDENTITY: Knots = ((0.0, 0.0), (1.0, 1.0))

@@ -5,12 +5,13 @@ import gzip
 import hashlib
 import re
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 from importlib.resources import files
 
 from fastapi import APIRouter, Request, Response
 
 from tailrank.api.headers import accepts_gzip, is_fresh
+from tailrank.core.lazy import cached_property
 from tailrank.refusals import NotFound
 
 PLOTLY, SCRIPT, STYLES, ICON = "plotly.min.js", "pages.js", "pages.css", "icon.svg"

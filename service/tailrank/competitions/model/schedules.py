@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
-from functools import cached_property
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from tailrank.core.arrays import Ints
 from tailrank.core.backtests.rule_books import Role
 from tailrank.core.errors import TailrankError, shown
 from tailrank.core.joins import distinct
+from tailrank.core.lazy import cached_property
 from tailrank.ingest.clock import Clock
 from tailrank.ingest.raw import pointer_to
 from tailrank.ingest.times import TimeType, first_days, microseconds, months_of

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
-from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -11,6 +10,7 @@ from tailrank.competitions.model.notes import ExceptionKey, Note
 from tailrank.competitions.reading.panel import Forecasts
 from tailrank.competitions.reading.views import View
 from tailrank.core.arrays import Floats, Ints, Mask
+from tailrank.core.lazy import cached_property
 from tailrank.store.session import Span
 from tailrank.store.versions import NEVER
 

@@ -4,7 +4,6 @@ A panel has only the versions that count, of all forecasters. These are read apa
 """
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from tailrank.competitions.reading.feeds import Feed, Feeds, Figure, Lane
 from tailrank.competitions.reading.views import View
 from tailrank.core.arrays import Floats, Ints, Mask
 from tailrank.core.joins import distinct
+from tailrank.core.lazy import cached_property
 from tailrank.store import rows as stored
 from tailrank.store import schema, streams
 from tailrank.store.extents import edge_times

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
@@ -19,6 +18,7 @@ from tailrank.competitions.reading.panel import Forecasts, Observed, Panel
 from tailrank.competitions.reading.views import View
 from tailrank.competitions.service import Service
 from tailrank.core.joins import distinct, pair_keys, starts_of_runs
+from tailrank.core.lazy import cached_property
 from tailrank.ingest.discovery import Lineup
 from tailrank.store.competitions import CompetitionRow
 from tailrank.store.database import Database

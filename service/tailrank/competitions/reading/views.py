@@ -3,7 +3,6 @@
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -31,6 +30,7 @@ from tailrank.core.backtests.nulls import Nulls
 from tailrank.core.definition import Definition
 from tailrank.core.errors import Notice, TailrankError, shown
 from tailrank.core.joins import distinct
+from tailrank.core.lazy import cached_property
 from tailrank.core.parameters import spec_of
 from tailrank.core.transforms import DOMAINS, Transform, outside, transformed
 from tailrank.ingest.clock import Clock

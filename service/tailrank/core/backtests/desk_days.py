@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from tailrank.core.components import Quantile
 from tailrank.core.contracts import Functional
 from tailrank.core.conventions import snap
 from tailrank.core.errors import TailrankError
+from tailrank.core.lazy import cached_property
 
 Basis = Literal["actual", "hypothetical", "missing"]
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import ClassVar, Literal, TypeAlias, TypeVar
 
 import numpy as np
 
 from tailrank.core import work
 from tailrank.core.arrays import Floats, Ints, Mask
+from tailrank.core.lazy import cached_property
 
 # Values that agree to this share of their size differ by rounding alone.
 ROUNDING = 1e-12

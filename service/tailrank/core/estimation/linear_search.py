@@ -5,7 +5,6 @@ A *fit* is a matrix of weights on a `Design`'s basis, with a column per coordina
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -23,6 +22,7 @@ from tailrank.core.estimation.linear import (
     solve_weighted,
 )
 from tailrank.core.estimation.surface import Surface, typical_size
+from tailrank.core.lazy import cached_property
 from tailrank.core.worst_case import worst_case
 
 _RUNS = 6

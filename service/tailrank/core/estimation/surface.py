@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from tailrank.core import work
 from tailrank.core.arrays import Floats, Mask
 from tailrank.core.components import Component, RangeMean, TailComponent
 from tailrank.core.contracts import Score
+from tailrank.core.lazy import cached_property
 
 _RELATIVE_STEP = 1e-5
 _LAST_DIGITS = 1e-12

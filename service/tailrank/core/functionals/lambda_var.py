@@ -1,6 +1,5 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -8,6 +7,7 @@ from tailrank.core.arrays import Floats
 from tailrank.core.components import Component, LambdaQuantile
 from tailrank.core.contracts import Condition, Functional, Properties, Score
 from tailrank.core.errors import Notice
+from tailrank.core.lazy import cached_property
 from tailrank.core.parameters import KNOTS, LEVEL, Knots, ParameterError, choice, parameter
 from tailrank.core.piecewise import Polyline
 

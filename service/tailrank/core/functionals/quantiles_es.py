@@ -1,6 +1,5 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 from tailrank.core.arrays import Floats
 from tailrank.core.components import Component, Quantile, Shortfall
@@ -9,6 +8,7 @@ from tailrank.core.conventions import LEVEL_TOLERANCE
 from tailrank.core.domains import Breach, non_decreasing, ordered
 from tailrank.core.functionals.quantiles import quantiles_at
 from tailrank.core.functionals.var import log_loss
+from tailrank.core.lazy import cached_property
 from tailrank.core.parameters import LEVEL, LEVELS, ParameterError, parameter
 from tailrank.core.scores.shortfall import Fz0
 

@@ -3,7 +3,6 @@
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from tailrank.core.components import Component, Expectile
 from tailrank.core.contracts import Condition, Score
 from tailrank.core.domains import Breach, require
 from tailrank.core.errors import Notice
+from tailrank.core.lazy import cached_property
 from tailrank.core.parameters import DEGREE, KNOTS, Knots, parameter
 from tailrank.core.piecewise import Polyline
 from tailrank.core.scores import powers, slopes

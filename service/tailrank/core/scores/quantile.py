@@ -3,7 +3,6 @@
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from tailrank.core.components import Component, Quantile, pinball
 from tailrank.core.contracts import Condition, Score
 from tailrank.core.conventions import LEVEL_TOLERANCE
 from tailrank.core.domains import Breach
+from tailrank.core.lazy import cached_property
 from tailrank.core.parameters import DEGREE, SLOPED_KNOTS, Knots, ParameterError, parameter
 from tailrank.core.piecewise import IDENTITY, Transform
 from tailrank.core.scores import powers, slopes

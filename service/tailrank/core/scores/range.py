@@ -6,13 +6,13 @@ Normalised to be non-negative, and zero for a perfect forecast.
 import builtins
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import ClassVar
 
 from tailrank.core.arrays import Floats
 from tailrank.core.components import Component, RangeMean
 from tailrank.core.contracts import Condition, Score
 from tailrank.core.errors import Notice
+from tailrank.core.lazy import cached_property
 from tailrank.core.parameters import KNOTS, NUMBER, POSITIVE, SLOPED_KNOTS, Knots, parameter
 from tailrank.core.piecewise import IDENTITY, Polyline, Transform
 from tailrank.core.scores import links, slopes

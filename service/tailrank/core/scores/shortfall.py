@@ -5,7 +5,6 @@ They are written for the lower tail. `Shortfall.sign` turns an upper tail into o
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from tailrank.core.components import Component, Quantile, Shortfall
 from tailrank.core.contracts import Condition, Score
 from tailrank.core.domains import Breach
 from tailrank.core.errors import Notice
+from tailrank.core.lazy import cached_property
 from tailrank.core.parameters import DEGREE, KNOTS, NUMBER, POSITIVE, SLOPED_KNOTS, Knots, ParameterError, parameter
 from tailrank.core.piecewise import IDENTITY, Polyline, Transform
 from tailrank.core.scores import links, slopes

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -12,6 +11,7 @@ from tailrank.core.arrays import Floats, Ints, Mask
 from tailrank.core.domains import Breach
 from tailrank.core.errors import Notice, TailrankError, shown
 from tailrank.core.joins import pair_keys, starts_of_runs
+from tailrank.core.lazy import cached_property
 from tailrank.ingest.discovery.tables import Table
 from tailrank.ingest.discovery.vocabulary import FORECAST_ROLES
 from tailrank.ingest.files.cells import MAX_COLUMNS, matches, some

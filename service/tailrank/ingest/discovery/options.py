@@ -1,11 +1,11 @@
 """What an analyst can say about a file's models, where its headers and values leave room for doubt."""
 
-from functools import cached_property
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, StringConstraints
 
 from tailrank.core.errors import TailrankError, shown
+from tailrank.core.lazy import cached_property
 from tailrank.core.parameters import split_type
 from tailrank.ingest.documents import parse_json
 from tailrank.ingest.files import FileOptions

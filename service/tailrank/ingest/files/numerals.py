@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
-from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -11,6 +10,7 @@ import pyarrow.compute as pc
 from tailrank.core.arrays import Floats, Mask
 from tailrank.core.domains import Breach
 from tailrank.core.errors import shown
+from tailrank.core.lazy import cached_property
 from tailrank.ingest.files.cells import Arrow, Cells, first, mask, matches, some
 from tailrank.ingest.files.header_names import CURRENCIES
 from tailrank.ingest.files.options import Mark

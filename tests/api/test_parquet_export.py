@@ -1,6 +1,7 @@
 import io
 from datetime import date
 
+import pyarrow as pa
 import pytest
 from pyarrow import parquet
 
@@ -48,6 +49,7 @@ def test_held_out_outcomes_are_refused_before_the_first_byte(stateless):
 
 def test_the_pieces_of_several_row_groups_are_one_file(monkeypatch):
     monkeypatch.setattr(parquet_output, "_GROUP_BYTES", 20)
-    pieces = list(parquet_output.parquet_pieces({"x": "float64"}, ({"x": [n, n + 1]} for n in range(0, 10, 2))))
+    whole = pa.table({"x": range(10)})
+    pieces = list(parquet_output.parquet_pieces(whole.schema, whole.to_batches(2)))
     assert len(pieces) == 4
     assert parquet.read_table(io.BytesIO(b"".join(pieces)))["x"].to_pylist() == list(range(10))

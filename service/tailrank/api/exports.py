@@ -1,23 +1,32 @@
 """Listings as streamed CSV or Parquet."""
 
 from collections import deque
-from collections.abc import Iterator
 from itertools import chain, islice
+from typing import Any
 
+import numpy as np
+import pyarrow as pa
 from fastapi import Request, Response
 from fastapi.responses import StreamingResponse
 
 from tailrank.api.headers import is_fresh, preferred_type
 from tailrank.api.responses import JSON, cache_headers
-from tailrank.competitions.reading.listings import Listing
-from tailrank.ingest.files.csv_output import csv_header, csv_rows
+from tailrank.competitions.reading.listings import Listing, Part
+from tailrank.ingest.files.cells import Arrow
+from tailrank.ingest.files.csv_output import csv_pieces
 from tailrank.ingest.files.parquet_output import parquet_pieces
 from tailrank.ingest.times import TimeType
 
 CSV, PARQUET = "text/csv", "application/vnd.apache.parquet"
 _ENDINGS = {CSV: "csv", PARQUET: "parquet"}
-_TYPES = {"forecaster": "string", "series": "string", "horizon": "int64", "revision": "int64", "late": "bool"}
-_TIME_TYPES = {TimeType.DATE: "date32", TimeType.INDEX: "int64"}
+_TYPES = {
+    "forecaster": pa.string(),
+    "series": pa.string(),
+    "horizon": pa.int64(),
+    "revision": pa.int64(),
+    "late": pa.bool_(),
+}
+_TIME_TYPES = {TimeType.DATE: pa.date32(), TimeType.INDEX: pa.int64()}
 
 
 def wanted_file(request: Request) -> str | None:
@@ -39,7 +48,9 @@ def stream(request: Request, listing: Listing, media_type: str = CSV) -> Respons
     if listing.kind == "scores" and view.definition != view.competition.definition:
         # Any row may lie outside the domain of another score.
         deque(listing.blocks(), maxlen=0)
-    pieces = _csv(listing) if media_type == CSV else _parquet(listing)
+    schema = _schema(listing)
+    batches = (_batch(schema, block) for block in listing.blocks())
+    pieces = (csv_pieces if media_type == CSV else parquet_pieces)(schema, batches)
     start = list(islice(pieces, 2))
     headers["Content-Disposition"] = (
         f'attachment; filename="{view.competition.id}-{listing.kind}.{_ENDINGS[media_type]}"'
@@ -49,20 +60,25 @@ def stream(request: Request, listing: Listing, media_type: str = CSV) -> Respons
     return StreamingResponse(chain(start, pieces), media_type=media_type, headers=headers)
 
 
-def _csv(listing: Listing) -> Iterator[bytes]:
-    columns = listing.columns
-    yield csv_header(columns)
-    yield from (csv_rows({name: block[name] for name in columns}) for block in listing.blocks())
-
-
-def _parquet(listing: Listing) -> Iterator[bytes]:
+def _schema(listing: Listing) -> pa.Schema:
     functional = listing.view.definition.functional
-    types = _TYPES | {"time": _TIME_TYPES.get(listing.view.competition.time_type, "string")}
+    types = _TYPES | {"time": _TIME_TYPES.get(listing.view.competition.time_type, pa.string())}
     if functional.is_list:
-        types[functional.names[0]] = "list"
+        types[functional.names[0]] = pa.list_(pa.float64())
     if functional.outcome_names:
-        types["outcome"] = "string"
-    return parquet_pieces({name: types.get(name, "float64") for name in listing.columns}, listing.blocks())
+        types["outcome"] = pa.string()
+    return pa.schema((name, types.get(name, pa.float64())) for name in listing.columns)
+
+
+def _batch(schema: pa.Schema, block: list[Part]) -> pa.RecordBatch:
+    return pa.record_batch({name: _joined([part[name] for part in block]) for name in schema.names}).cast(schema)
+
+
+def _joined(columns: list[Any]) -> Arrow:
+    if isinstance(columns[0], list):
+        return pa.array(list(chain.from_iterable(columns)))
+    numbers = np.concatenate(columns)
+    return pa.array(numbers, mask=np.isnan(numbers))
 
 
 def _identity(request: Request, listing: Listing) -> bytes:

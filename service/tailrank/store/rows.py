@@ -1,7 +1,9 @@
 """Stored forecasts and outcomes, as arrays."""
 
+import struct
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import starmap
 from typing import Any, Self
 
 import numpy as np
@@ -21,6 +23,8 @@ MODEL_FIELDS = ("risk_theoretical", "pit")
 NUMBER_FIELDS = ("value1", "value2", "value3")
 _LIST_FIELD = "value_list"
 _LISTS_AT_ONCE = 512
+# Few enough that their Python numbers stay in the processor's cache.
+_DECODED_AT_ONCE = 128
 
 
 @dataclass(frozen=True)
@@ -58,7 +62,7 @@ class ForecastRows(Rows):
         if _LIST_FIELD not in self.columns:
             return np.column_stack([self[field] for field in NUMBER_FIELDS if field in self.columns])
         texts = self[_LIST_FIELD]
-        parts = [_decode(texts[start : start + _LISTS_AT_ONCE]) for start in range(0, len(texts), _LISTS_AT_ONCE)]
+        parts = [_decode(texts[start : start + _DECODED_AT_ONCE]) for start in range(0, len(texts), _DECODED_AT_ONCE)]
         return ragged.stacked(parts) if parts else np.empty((0, 1))
 
     def parts(self) -> Iterator["ForecastRows"]:
@@ -180,4 +184,10 @@ def _encode(values: Floats) -> NDArray[Any]:
 
 
 def _decode(texts: NDArray[Any]) -> Values:
-    return ragged.packed(orjson.loads(f"[{','.join(texts)}]"))
+    """The lists' numbers. `struct` converts quicker than numpy, but only lists of one length."""
+    lists = orjson.loads(f"[{','.join(texts.tolist())}]")
+    try:
+        numbers = b"".join(starmap(struct.Struct(f"{len(lists[0])}d").pack, lists))
+    except struct.error:
+        return ragged.packed(lists)
+    return np.frombuffer(numbers).reshape(len(lists), -1)

@@ -6,12 +6,13 @@ import os
 from datetime import date
 from decimal import Decimal
 
+import pyarrow as pa
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from tailrank.core.errors import TailrankError
-from tailrank.ingest.files.csv_output import csv_header, csv_rows
+from tailrank.ingest.files.csv_output import csv_pieces
 from tailrank.ingest.files.labels import guarded, restored
 from tests.ingest.files.reading import DISTRIBUTION, MEAN, QUARTILES, as_parquet, as_xlsx, places, read, refusal
 
@@ -132,12 +133,16 @@ def test_a_long_file_in_any_order_equals_the_wide_one(forecasts, data):
     assert dict(zip(targets, map(tuple, table["forecast"]), strict=True)) == forecasts
 
 
+def exported(columns):
+    table = pa.table(columns)
+    return list(csv_pieces(table.schema, table.to_batches(2)))
+
+
 @seeded
 @given(st.lists(st.tuples(any_names, floats, st.lists(floats, min_size=2, max_size=4)), min_size=1, max_size=5))
 def test_an_export_reads_back_as_it_was(rows):
     names, outcomes, samples = map(list, zip(*rows, strict=True))
-    columns = {"series": names, "outcome": outcomes, "samples": samples}
-    body = csv_header(columns) + csv_rows(columns)
+    body = b"".join(exported({"series": names, "outcome": outcomes, "samples": samples}))
     table = read(body, "data", DISTRIBUTION)
     assert (table["series"], table["outcome"], table["forecast"]) == (names, outcomes, samples)
 
@@ -146,7 +151,7 @@ def test_an_export_reads_back_as_it_was(rows):
 @given(any_names)
 def test_a_name_never_becomes_a_formula(name):
     assert restored(guarded(name)) == name
-    line = csv_rows({"forecaster": ["first"], "series": [name]}).decode()
+    line = exported({"forecaster": ["first"], "series": [name]})[1].decode()
     for delimiter in ",;":
         (cells,) = csv.reader(io.StringIO(line), delimiter=delimiter)
         assert not any(cell.strip().startswith(tuple("=+-@")) for cell in cells)

@@ -1,7 +1,9 @@
 """Stored forecasts, scores and outcomes, a block of rows at a time, so that any amount can be paged or streamed."""
 
+from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any, Literal
 
 import numpy as np
@@ -23,11 +25,11 @@ from tailrank.store.session import Session, Span
 from tailrank.store.streams import StreamRow
 
 Listed = Literal["forecasts", "scores", "outcomes", "targets"]
-Block = dict[str, list[Any]]
-"""A list per column, of JSON values."""
-
+Part = dict[str, list[Any] | Floats]
+"""Rows of one stream or lane. A column is a list of JSON values, or an array of numbers with NaN for an empty cell."""
 
 _BLOCK_ROWS = 10_000
+_BLOCK_CELLS = 250_000
 _BLOCK_LISTS = 500
 
 
@@ -76,8 +78,8 @@ class Listing:
     def page(self, after: tuple[Any, ...] | None, limit: int) -> RowPage:
         """The rows that follow the sort key `after`."""
         items: list[dict[str, Any]] = []
-        for block in self.blocks(after, limit + 1):
-            items += (dict(zip(block, row, strict=True)) for row in zip(*block.values(), strict=True))
+        for part in chain.from_iterable(self.blocks(after, limit + 1)):
+            items += (dict(zip(part, row, strict=True)) for row in zip(*map(_cells, part.values()), strict=True))
             if len(items) > limit:
                 break
 
@@ -87,23 +89,37 @@ class Listing:
 
         return RowPage(self.view.revision, *split_page(items, limit, key), self.notices())
 
-    def blocks(self, after: tuple[Any, ...] | None = None, size: int = _BLOCK_ROWS) -> Iterator[Block]:
-        """The rows, some at a time. No connection is held in between, so a slow download blocks nobody."""
+    def blocks(self, after: tuple[Any, ...] | None = None, size: int = _BLOCK_ROWS) -> Iterator[list[Part]]:
+        """The rows, about `size` at a time. No connection is held in between, so a slow download blocks nobody."""
         view = self.view
-        size = min(size, _BLOCK_LISTS if view.definition.functional.is_list else _BLOCK_ROWS)
+        most = _BLOCK_LISTS if view.definition.functional.is_list else _BLOCK_CELLS // len(self.columns)
+        size = min(size, most, _BLOCK_ROWS)
         if self.kind in ("scores", "outcomes") or view.part != "all":
             view.sight.require_outcomes()
         read = {"outcomes": self._outcomes, "targets": self._targets}.get(self.kind, self._forecasts)
+        unread = deque(self._unread(after))
+        while unread:
+            block, count = [], 0
+            with view.service.database.reading() as session:
+                while unread and count < size:
+                    stream, series, span = unread.popleft()
+                    part, last = read(session, stream, series, span, size)
+                    if last is not None and (rest := span & Span(last + 1)):
+                        unread.appendleft((stream, series, rest))
+                    if len(part["time"]):
+                        block.append(part)
+                        count += len(part["time"])
+            if block:
+                yield block
+
+    def _unread(self, after: tuple[Any, ...] | None) -> Iterator[tuple[StreamRow, str, Span]]:
+        """The streams or lanes from the sort key `after` on, each with its series' name and the times to read."""
         for label, stream in self._owners():
-            if after is not None and label < after[:3]:
-                continue
-            span = view.scope.span & Span(after[3] + 1) if after and label == after[:3] else view.scope.span
-            while span:
-                with view.service.database.reading() as session:
-                    block, last = read(session, stream, label[1], span, size)
-                if block["time"]:
-                    yield block
-                span = Span(0, -1) if last is None else Span(last + 1, span.last)
+            span = self.view.scope.span
+            if after and label == after[:3]:
+                span &= Span(after[3] + 1)
+            if span and (after is None or label >= after[:3]):
+                yield stream, label[1], span
 
     def _owners(self) -> list[tuple[tuple[str, str, int], StreamRow]]:
         """The streams to list, or for outcomes the lanes, each with its sort key."""
@@ -134,20 +150,20 @@ class Listing:
 
     def _outcomes(
         self, session: Session, stream: StreamRow, series: str, span: Span, size: int
-    ) -> tuple[Block, int | None]:
+    ) -> tuple[Part, int | None]:
         rows, last = self._lane(session, stream, series, span, size, *OUTCOME_FIELDS, "revision", "as_of")
-        block: Block = {"series": [series] * len(rows), "time": self.view.competition.time_type.show_all(rows["time"])}
-        block["outcome"] = self.view.definition.functional.written(rows["outcome"])
-        block |= {name: _cells(rows[name]) for name in OUTCOME_FIELDS[1:]}
+        part: Part = {"series": [series] * len(rows), "time": self.view.competition.time_type.show_all(rows["time"])}
+        part["outcome"] = self.view.definition.functional.written(rows["outcome"])
+        part |= {name: rows[name] for name in OUTCOME_FIELDS[1:]}
         if self.view.terms.outcome_per_horizon:
-            block["horizon"] = [stream.horizon] * len(rows)
+            part["horizon"] = [stream.horizon] * len(rows)
         if rows["as_of"].any():
-            block["as_of"] = [TimeType.DATETIME.show(moment) if moment else None for moment in rows["as_of"].tolist()]
-        return block | {"revision": rows["revision"].tolist()}, last
+            part["as_of"] = [TimeType.DATETIME.show(moment) if moment else None for moment in rows["as_of"].tolist()]
+        return part | {"revision": rows["revision"].tolist()}, last
 
     def _targets(
         self, session: Session, stream: StreamRow, series: str, span: Span, size: int
-    ) -> tuple[Block, int | None]:
+    ) -> tuple[Part, int | None]:
         """The targets that have an outcome, with an empty cell for each component: a template to fill in."""
         rows, last = self._lane(session, stream, series, span, size, "revision")
         times = self.view.competition.time_type.show_all(
@@ -173,7 +189,7 @@ class Listing:
 
     def _forecasts(
         self, session: Session, stream: StreamRow, series: str, span: Span, size: int
-    ) -> tuple[Block, int | None]:
+    ) -> tuple[Part, int | None]:
         view, functional = self.view, self.view.definition.functional
         as_of = view.revision if self.submission is None else self.submission
         fields = ("revision", "restores", "late", "score")
@@ -181,20 +197,20 @@ class Listing:
         last = _last(rows, size)
         rows = self._visible(session, stream, series, rows)
         values = rows.values()
-        block: Block = {
+        part: Part = {
             "forecaster": [stream.forecaster] * len(rows),
             "series": [series] * len(rows),
             "time": view.competition.time_type.show_all(rows["time"]),
             "horizon": [stream.horizon] * len(rows),
         }
         if functional.is_list:
-            block[functional.names[0]] = [row.tolist() for row in ragged.lists(values)]
+            part[functional.names[0]] = [row.tolist() for row in ragged.lists(values)]
         elif len(rows):
-            block |= dict(zip(functional.names, values.T.tolist(), strict=True))
+            part |= dict(zip(functional.names, values.T, strict=True))
         if self.kind == "scores" and len(rows):
             scores = self._scores(session, stream, series, rows, values)
-            block |= {"outcome": functional.written(rows["outcome"]), "score": scores.tolist()}
-        return block | {"revision": rows.submissions().tolist(), "late": (rows["late"] > 0).tolist()}, last
+            part |= {"outcome": functional.written(rows["outcome"]), "score": scores}
+        return part | {"revision": rows.submissions().tolist(), "late": (rows["late"] > 0).tolist()}, last
 
     def _visible(self, session: Session, stream: StreamRow, series: str, rows: ForecastRows) -> ForecastRows:
         view = self.view
@@ -234,5 +250,9 @@ def _last(rows: stored.Rows, size: int) -> int | None:
     return int(rows["time"][-1]) if len(rows) == size else None
 
 
-def _cells(numbers: Floats) -> list[Any]:
-    return list(np.where(np.isnan(numbers), np.array(None), numbers).tolist())
+def _cells(column: list[Any] | Floats) -> list[Any]:
+    """The column as JSON values."""
+    if isinstance(column, list):
+        return column
+    empty = np.isnan(column)
+    return list((np.where(empty, np.array(None), column) if empty.any() else column).tolist())

@@ -1,7 +1,6 @@
 """Writes CSV that reads back as it was: numbers to the last bit, and names that no spreadsheet computes."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable, Iterator
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -12,15 +11,17 @@ from tailrank.ingest.files.labels import guarded
 _LINE_END = "\r\n"
 
 
-def csv_header(names: Iterable[str]) -> bytes:
-    return (",".join(map(_field, names)) + _LINE_END).encode()
+def csv_pieces(schema: pa.Schema, batches: Iterable[pa.RecordBatch]) -> Iterator[bytes]:
+    """One file: its header, and then each batch's lines."""
+    yield (",".join(map(_field, schema.names)) + _LINE_END).encode()
+    for batch in batches:
+        *firsts, last = (_texts(batch[name], is_time=name == "time") for name in schema.names)
+        lines = _joined(*firsts, _joined(last, _LINE_END, between=""), between=",")
+        yield pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "")[0].as_buffer().to_pybytes()
 
 
-def csv_rows(columns: Mapping[str, list[Any]]) -> bytes:
-    """The columns as lines of CSV. A column holds JSON values of one type, and None for an empty cell."""
-    texts = [_texts(pa.array(cells), is_time=name == "time") for name, cells in columns.items()]
-    lines = pc.binary_join_element_wise(*texts, ",", null_handling="replace")
-    return _LINE_END.join([*lines.to_pylist(), ""]).encode()
+def _joined(*texts: Arrow | str, between: str) -> Arrow:
+    return pc.binary_join_element_wise(*texts, between, null_handling="replace")
 
 
 def _texts(column: Arrow, is_time: bool) -> Arrow:

@@ -1,8 +1,7 @@
 """Writes Parquet piece by piece, so that a long export needs little memory."""
 
 import io
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Iterable, Iterator
 
 import pyarrow as pa
 from pyarrow import parquet
@@ -10,14 +9,13 @@ from pyarrow import parquet
 _GROUP_BYTES = 16 << 20
 
 
-def parquet_pieces(types: Mapping[str, str], blocks: Iterable[Mapping[str, list[Any]]]) -> Iterator[bytes]:
-    """One file of the blocks' JSON values. `types` has each column's Arrow type by name, or "list" for samples."""
-    schema = pa.schema(
-        (name, pa.list_(pa.float64()) if kind == "list" else pa.type_for_alias(kind)) for name, kind in types.items()
-    )
+def parquet_pieces(schema: pa.Schema, batches: Iterable[pa.RecordBatch]) -> Iterator[bytes]:
+    """One file, a row group at a time."""
+    # Forecasts seldom repeat, and trying a dictionary on them would take most of the time.
+    repeating = [field.name for field in schema if field.type not in (pa.float64(), pa.list_(pa.float64()))]
     sink = io.BytesIO()
-    with parquet.ParquetWriter(sink, schema) as writer:
-        for group in _groups(schema, blocks):
+    with parquet.ParquetWriter(sink, schema, use_dictionary=repeating) as writer:
+        for group in _groups(batches):
             writer.write_table(group)
             yield sink.getvalue()
             # The writer counts its own offsets.
@@ -26,14 +24,14 @@ def parquet_pieces(types: Mapping[str, str], blocks: Iterable[Mapping[str, list[
     yield sink.getvalue()
 
 
-def _groups(schema: pa.Schema, blocks: Iterable[Mapping[str, list[Any]]]) -> Iterator[pa.Table]:
-    """The blocks joined into row groups, since one for each short stream would make the file large and slow."""
-    batches, size = [], 0
-    for block in blocks:
-        batches.append(pa.record_batch([pa.array(block[own.name]).cast(own.type) for own in schema], schema=schema))
-        size += batches[-1].nbytes
+def _groups(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:
+    """The batches joined into row groups, since many small ones would make the file large and slow."""
+    group, size = [], 0
+    for batch in batches:
+        group.append(batch)
+        size += batch.nbytes
         if size >= _GROUP_BYTES:
-            yield pa.Table.from_batches(batches)
-            batches, size = [], 0
-    if batches:
-        yield pa.Table.from_batches(batches)
+            yield pa.Table.from_batches(group)
+            group, size = [], 0
+    if group:
+        yield pa.Table.from_batches(group)

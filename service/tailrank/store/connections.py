@@ -7,6 +7,7 @@ the server why, over a second one.
 
 import logging
 import secrets
+import selectors
 from collections.abc import Callable
 from contextlib import closing
 from math import ceil
@@ -21,6 +22,9 @@ logger = logging.getLogger(__name__)
 T = TypeVar("T")
 
 _LOOKS_PER_SILENCE = 6
+_SECONDS_BETWEEN_PINGS = 1.0
+# `select` fails on a high file number, and Windows has nothing else.
+_Selector = getattr(selectors, "PollSelector", selectors.SelectSelector)
 # The connections of a process share an advisory lock with these two numbers. It tells them from other programs'.
 _TAILRANK = 0x7461696C
 _BADGES = f"SELECT pid, objid AS process FROM pg_locks WHERE locktype = 'advisory' AND classid = {_TAILRANK}"
@@ -76,11 +80,13 @@ class Connection(psycopg.Connection[Any]):
     silence: float
     _parameters: dict[str, Any]
     _pid: int | None = None
+    _answered_at: float
 
     @classmethod
     def open(cls, parameters: dict[str, Any], silence: float) -> Self:
         connection = cls.connect(**parameters, autocommit=True)
         connection.silence, connection._parameters = silence, parameters
+        connection._answered_at = monotonic()
         return connection
 
     def prepare(self, badge: int | None) -> None:
@@ -93,6 +99,24 @@ class Connection(psycopg.Connection[Any]):
         self.execute("; ".join(statements))
         # Not libpq's own record of it, which a pooler makes up.
         ((self._pid,),) = self.execute("SELECT pg_backend_pid()")
+
+    def is_alive(self) -> bool:
+        """Whether an idle connection still leads to its server. A busy process seldom pays a round trip for this.
+
+        A server that stops or ends the session leaves something to read. Only a lost host or network leaves nothing.
+        """
+        try:
+            if monotonic() - self._answered_at > _SECONDS_BETWEEN_PINGS or self._has_input():
+                self.execute("")
+                self._answered_at = monotonic()
+        except psycopg.Error:
+            return False
+        return True
+
+    def _has_input(self) -> bool:
+        with _Selector() as selector:
+            selector.register(self.fileno(), selectors.EVENT_READ)
+            return bool(selector.select(0))
 
     def wait(self, gen: PQGen[T], *arguments: Any, **options: Any) -> T:
         return super().wait(_watched(gen, self, self.silence, self._is_at_work), *arguments, **options)

@@ -30,7 +30,6 @@ def create_engine(url: sa.URL, lock_timeout: float, silence: float, *, serving: 
         pool_size=10,
         max_overflow=10,
         pool_timeout=lock_timeout,
-        pool_pre_ping=True,
         pool_use_lifo=True,
         hide_parameters=True,
     )
@@ -47,6 +46,12 @@ def create_engine(url: sa.URL, lock_timeout: float, silence: float, *, serving: 
             f"SET jit = off; SET enable_bitmapscan = off; SET lock_timeout = {max(1, round(lock_timeout * 1000))}"
         )
         return connection
+
+    @sa.event.listens_for(engine, "checkout")
+    def check(connection: connections.Connection, *_: object) -> None:
+        if not connection.is_alive():
+            # The others have probably met the same end. The pool replaces them all, and hands out a new one.
+            raise sa.exc.InvalidatePoolError
 
     return engine
 

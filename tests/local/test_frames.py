@@ -120,5 +120,6 @@ def test_tables_in_python():
         assert scores(answer.comparisons[0]) == {"<b>": var_score(TIGHT)}
         assert [warning["code"] for warning in answer.warnings] == ["assumed_convention"]
     assert "99% VaR of P&L" in repr(answer)
+    assert f"1. <b>: {scores(answer.comparisons[0])['<b>']:.6g}\n" in repr(answer)
     assert "&lt;b&gt;" in answer._repr_html_()
     assert "<script" not in answer._repr_html_()

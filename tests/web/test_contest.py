@@ -44,3 +44,9 @@ def test_an_entrant_registers_uploads_and_sees_the_final_board(site, page, compl
     last = page.locator("table.leaderboard tbody tr").last
     expect(last.locator("th")).to_have_text("<b>lucky</b>")
     expect(last.locator("[data-label='Public rank']")).to_have_text("1 (1)")
+    page.locator("table.leaderboard").get_by_role("link", name="steady").click()
+    expect(page.get_by_label("Part")).to_have_value("private")
+
+    page.goto(f"/competitions/{contest.id}/enter")
+    expect(page.get_by_role("heading", name="This competition is over")).to_be_visible()
+    expect(page.get_by_label("Choose your file")).to_have_count(0)

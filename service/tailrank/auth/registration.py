@@ -27,10 +27,13 @@ def open_competition(session: Session, caller: Caller, competition_id: str) -> C
     return competition
 
 
-def takes_registrations(competition: Competition) -> bool:
+def is_over(competition: Competition) -> bool:
     terms = competition.terms
-    is_over = terms.archived or (terms.holdout is not None and is_revealed(terms.holdout, datetime.now(UTC)))
-    return terms.registration == "open" and not is_over
+    return terms.archived or (terms.holdout is not None and is_revealed(terms.holdout, datetime.now(UTC)))
+
+
+def takes_registrations(competition: Competition) -> bool:
+    return competition.terms.registration == "open" and not is_over(competition)
 
 
 def register(session: Session, competition_id: str, forecaster: str, limits: Limits) -> NewKey:

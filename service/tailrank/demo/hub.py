@@ -49,6 +49,7 @@ def exhibit() -> Exhibit:
         "title": "A forecast hub: simulated hospital admissions",
         "functional": {"type": "quantiles", "levels": list(LEVELS)},
         "score": "wis",
+        "hub_target": "admissions",
         "series": list(_PLACES),
         "horizons": list(HORIZONS),
         "step": "P7D",

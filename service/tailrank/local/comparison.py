@@ -92,7 +92,7 @@ class Comparison(dict[str, Any]):
             lines += [
                 "",
                 summary.title,
-                *(f"  {row.rank or '-'}. {row.model}: {row.score}" for row in summary.rows),
+                *(f"  {row.rank or '-'}. {row.model}: {_rounded(row.score)}" for row in summary.rows),
                 summary.verdict,
             ]
         return "\n".join(lines).strip()
@@ -104,3 +104,7 @@ class Comparison(dict[str, Any]):
         from tailrank.web.comparing import summary_html
 
         return summary_html(self._compared)
+
+
+def _rounded(score: float | None) -> str:
+    return "-" if score is None else f"{score:.6g}"

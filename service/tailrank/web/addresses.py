@@ -39,7 +39,10 @@ class Links:
     def unfiltered(self) -> "Links":
         return Links(self.base, [])
 
+    def filtered(self, **changes: object) -> "Links":
+        changed = [(name, str(value)) for name, value in changes.items() if value is not None]
+        return Links(self.base, changed + [pair for pair in self.filters if pair[0] not in changes])
+
     def _to(self, path: str, changes: dict[str, object]) -> str:
-        changed = [(name, value) for name, value in changes.items() if value is not None]
-        query = urlencode(changed + [pair for pair in self.filters if pair[0] not in changes])
+        query = urlencode(self.filtered(**changes).filters)
         return f"{self.base}{path}?{query}" if query else self.base + path

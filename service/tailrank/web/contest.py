@@ -16,7 +16,7 @@ from tailrank.api.forms import read_form
 from tailrank.api.routes.registrations import register
 from tailrank.api.transactions import store, writes
 from tailrank.auth import callers
-from tailrank.auth.registration import open_competition, takes_registrations
+from tailrank.auth.registration import is_over, open_competition, takes_registrations
 from tailrank.competitions.model import competition as competitions
 from tailrank.competitions.model.competition import Competition
 from tailrank.competitions.reading.listings import Listing
@@ -121,6 +121,7 @@ def contest_page(access: CompetitionAccess, status: int = 200, **result: Any) ->
         "board": leaderboard(view, query) if view and view.sight.is_sealed and view.sight.series is None else None,
         "can_read": view is not None,
         "team": view.sight.own_name if view and takes_uploads(competition) else None,
+        "is_over": is_over(competition),
         "can_register": takes_registrations(competition),
         "token": _form_token(access.request),
         "refusal": None,

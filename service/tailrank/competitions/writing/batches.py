@@ -9,7 +9,7 @@ from tailrank.competitions.model.alignment import Alignment
 from tailrank.competitions.model.competition import Competition
 from tailrank.competitions.writing.receipts import Write
 from tailrank.core.arrays import Floats, Ints
-from tailrank.core.domains import Breach
+from tailrank.core.domains import Breach, within
 from tailrank.core.errors import Notice, TailrankError, shown
 from tailrank.core.faults import RowFaults
 from tailrank.core.joins import distinct, pair_keys, starts_of_runs
@@ -22,6 +22,7 @@ from tailrank.store.rows import MODEL_FIELDS, OUTCOME_FIELDS
 
 # A listing adds these to each row, and can be sent again as it is.
 _LISTED_BESIDE = ("revision", "late")
+_LARGEST_PNL = 1e100
 
 
 @dataclass(frozen=True)
@@ -161,6 +162,11 @@ def check_targets(competition: Competition, batch: Batch, write: Write, *, by_ho
         )
     if len(batch) > 1:
         batch.faults.add(_repeats(competition, batch, every_copy=write.skip_invalid))
+
+
+def check_unscored_pnl(batch: Batch, name: str, pnl: Floats) -> None:
+    """A hypothetical or risk-theoretical P&L may be missing, and has no score to bound it."""
+    batch.faults.add_if_valid([within(np.where(np.isnan(pnl), 0.0, pnl), name, _LARGEST_PNL)])
 
 
 def valid_rows(batch: Batch, write: Write, notices: list[Notice]) -> Ints:

@@ -8,15 +8,13 @@ from tailrank.competitions.writing import batches, ledger
 from tailrank.competitions.writing.batches import Batch
 from tailrank.competitions.writing.ledger import Change
 from tailrank.competitions.writing.receipts import Receipt, Write, conclude
-from tailrank.core.domains import Breach, within
+from tailrank.core.domains import Breach
 from tailrank.core.errors import Notice, shown
 from tailrank.core.joins import pair_keys, pair_order, positions_in, same_rows, values_at
 from tailrank.store import streams
 from tailrank.store.model_streams import ModelStream, ensure_model_streams
 from tailrank.store.rows import MODEL_FIELDS, insert_model_outcomes, read_model_outcomes
 from tailrank.store.session import Session, Span
-
-_LARGEST_PNL = 1e100
 
 
 def record_model_outcomes(session: Session, write: Write, forecaster: str, batch: Batch) -> Receipt:
@@ -64,7 +62,7 @@ def record_model_outcomes(session: Session, write: Write, forecaster: str, batch
 def _check(competition: Competition, batch: Batch, write: Write) -> None:
     columns = dict(zip(batch.fields, batch.values.T, strict=True))
     if (pnl := columns.get("risk_theoretical")) is not None:
-        batch.faults.add_if_valid([within(np.nan_to_num(pnl), "risk_theoretical", _LARGEST_PNL)])
+        batches.check_unscored_pnl(batch, "risk_theoretical", pnl)
     if (pit := columns.get("pit")) is not None:
         need = "Need a pit from 0 to 1, got {}."
         outside = (pit < 0) | (pit > 1)

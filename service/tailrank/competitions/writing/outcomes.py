@@ -21,7 +21,6 @@ from tailrank.competitions.writing.one_target import hub_target_detail
 from tailrank.competitions.writing.receipts import Receipt, Write, conclude
 from tailrank.competitions.writing.series import ensure_series
 from tailrank.core.arrays import Floats, Ints, Mask
-from tailrank.core.domains import within
 from tailrank.core.errors import Notice, TailrankError, shown
 from tailrank.core.joins import distinct, positions_in, same_rows, values_at
 from tailrank.ingest.times import NO_TIME
@@ -32,7 +31,6 @@ from tailrank.store.rows import OUTCOME_FIELDS, ForecastRows, Rows
 from tailrank.store.session import Session, Span
 from tailrank.store.streams import StreamIndex
 
-_LARGEST_PNL = 1e100
 # Streams are rescored some at a time, to bound the memory of a long history.
 _ROWS_AT_ONCE = 500_000
 
@@ -133,7 +131,7 @@ def retract(session: Session, write: Write, series: str, time: int, horizon: int
 def _check(competition: Competition, batch: Batch, write: Write) -> None:
     batch.alignment(competition).check_outcomes(batch.values[:, 0], batch.faults)
     for name, column in zip(batch.fields[1:], batch.values.T[1:], strict=True):
-        batch.faults.add_if_valid([within(np.where(np.isnan(column), 0.0, column), name, _LARGEST_PNL)])
+        batches.check_unscored_pnl(batch, name, column)
     columns = {name: column[:, None] for name, column in zip(batch.fields, batch.values.T, strict=True)}
     batch.faults.add_if_valid(out_of_bounds(competition.terms, batch.series, columns))
     batches.check_targets(competition, batch, write, by_horizon=competition.terms.outcome_per_horizon)

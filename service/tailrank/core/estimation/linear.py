@@ -14,7 +14,7 @@ from tailrank.core.estimation.surface import typical_size, unit_of
 
 _NEWTON_STEPS = 100
 _PROGRAMS = 40
-_ROUNDING = 64 * float(np.finfo(float).eps)
+ROUNDING = 64 * float(np.finfo(float).eps)
 # Residuals are cut off here, in units of the typical one. Only the sign of a distant one matters.
 _FAR = 1e6
 _TOLERANCES = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
@@ -47,7 +47,7 @@ def expectile_regression(basis: Floats, outcome: Floats, level: float) -> tuple[
         weights = asymmetry(residual)
         step = solve_weighted(basis, weights, weights * residual)
         change = basis @ step
-        if np.abs(change).max() <= _ROUNDING or np.array_equal(asymmetry(residual - change), weights):
+        if np.abs(change).max() <= ROUNDING or np.array_equal(asymmetry(residual - change), weights):
             return (fit + step) * unit, True
         # Full steps can cycle, so one that overshoots stops at the minimum along it.
         if slope(1.0, residual, change) < 0 < slope(0.0, residual, change):
@@ -85,7 +85,7 @@ def quantile_regression(
             continue
         fit = fit + size * step
         after = y - basis @ fit
-        noise = _ROUNDING * (np.abs(basis) @ np.abs(fit))
+        noise = ROUNDING * (np.abs(basis) @ np.abs(fit))
         held = ~free | (np.abs(residual) > _FAR * size)
         crossed = held & (np.where(residual > 0, -after, after) > noise)
         # The solver's tolerances are relative to `size`, so a far better fit is worth another round.

@@ -16,6 +16,7 @@ from tailrank.core.contracts import Score
 from tailrank.core.empirical import Empirical
 from tailrank.core.estimation.descent import Descent
 from tailrank.core.estimation.linear import (
+    ROUNDING,
     expectile_regression,
     minimax_regression,
     quantile_regression,
@@ -34,7 +35,6 @@ _EXACT_RADIUS = 1e-6
 _DIFFERENCED_RADIUS = 1e-4
 # Below this share of the largest, a row's weight is lost in the rounding of its slope.
 _FAINT = 1e-6
-_ROUNDING = 64 * float(np.finfo(float).eps)
 
 
 def residual_power(score: Score) -> int | None:
@@ -135,7 +135,7 @@ class LinearSearch:
             before, after = (surface.scores(self._basis @ each, outcome) for each in (fit, refitted))
             if before is None or after is None:
                 break
-            gain, noise = float(np.mean(before - after)), _ROUNDING * float(np.abs(before).mean())
+            gain, noise = float(np.mean(before - after)), ROUNDING * float(np.abs(before).mean())
             if gain <= noise:
                 return fit, gain >= -noise
             fit = refitted
@@ -170,8 +170,8 @@ class LinearSearch:
         weights = (worst_case(scores, self._epsilon).weights + 1 / len(scores)) / 2
         centre = position[:, 0] if surface.components[0].unit_power == 1 else 0.0
         deviation = float(weights @ np.abs(outcome - centre))
-        height = max(float(weights @ np.abs(scores - scores.min())), _ROUNDING * float(np.abs(scores).max()))
-        if deviation <= _ROUNDING * np.abs(self._outcome).max() or height == 0:
+        height = max(float(weights @ np.abs(scores - scores.min())), ROUNDING * float(np.abs(scores).max()))
+        if deviation <= ROUNDING * np.abs(self._outcome).max() or height == 0:
             # No forecast beats a perfect one, but a variance can't reach its 0.
             return start, not surface.score.functional.components_of(Variance)
         spreads = deviation ** np.array([component.unit_power for component in surface.components])

@@ -52,10 +52,7 @@ class OpenVocabulary(Vocabulary):
 
     def assign(self, headers: Sequence[str], first_row: Sequence[object] = ()) -> Assignment:
         headers = [" ".join(header.split()) or f"Unnamed: {position}" for position, header in enumerate(headers)]
-        constants = {}
-        for header, value in list(self._partition(headers)):
-            constants[len(headers)] = value
-            headers.append(header)
+        headers, constants = self._with_folders(headers)
         self.met = set(map(key, headers))
         claims: dict[str, list[tuple[int, int]]] = {}
         for position, header in enumerate(headers):

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from tailrank.core.components import Quantile
@@ -109,10 +109,7 @@ class Vocabulary:
 
     def assign(self, headers: Sequence[str], first_row: Sequence[object] = ()) -> Assignment:
         headers = [header.strip() or f"Unnamed: {position}" for position, header in enumerate(headers)]
-        constants = {}
-        for header, value in list(self._partition(headers)):
-            constants[len(headers)] = value
-            headers.append(header)
+        headers, constants = self._with_folders(headers)
         claims: _Claims = defaultdict(list)
         for position, header in enumerate(headers):
             if (meaning := self._meaning(header)) and meaning[1] not in self._declined:
@@ -137,13 +134,15 @@ class Vocabulary:
         units = self._units(headers, positions)
         return Assignment(positions, unused, [] if self._is_hub(claims) else notices, unnamed, constants, units)
 
-    def _partition(self, headers: Sequence[str]) -> Iterator[tuple[str, str]]:
-        """The folders' names that say something which the file does not."""
+    def _with_folders(self, headers: Sequence[str]) -> tuple[list[str], dict[int, str]]:
+        """The headers, then those of folders that say something which the file does not; and their values by place."""
+        added = {}
         own, keys = self.recognised(headers) if self._options.partition else set(), set(map(key, headers))
         for header, value in dict(pair.split("=", 1) for pair in self._options.partition).items():
             meaning = self._meaning(header)
             if meaning and key(header) not in keys and (meaning[0] == _CHOSEN or meaning[1] not in own):
-                yield header, value
+                added[header] = value
+        return [*headers, *added], dict(enumerate(added.values(), len(headers)))
 
     def _is_hub(self, claims: _Claims) -> bool:
         return self._options.format == "hubverse" or "output_type" in claims

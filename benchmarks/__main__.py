@@ -7,6 +7,7 @@ from benchmarks.harness import show
 
 TABLES = {
     "Writes and leaderboards": ("write_speed", "leaderboard_speed", "small_writes_speed", "contest_speed"),
+    "Reading a hub": ("reading_speed", "export_speed"),
     "Delays beside a large body": ("delays",),
     "Analyses and files": ("comparison_speed", "backtest_speed", "scoring_speed", "estimation_speed", "file_speed"),
     "Comparing a file": ("compare_speed",),

@@ -1,9 +1,11 @@
 """The speed of the backtests: a whole bank in one call, and the quantile decomposition beside model-diagnostics."""
 
+import itertools
 import statistics
 from collections.abc import Iterator
 from functools import partial
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 from model_diagnostics import scoring
@@ -66,7 +68,13 @@ def bank_rows() -> Iterator[Row]:
         ok(contest.submit("model", {name: column[sent] for name, column in forecasts.items()}))
         ok(contest.outcomes(outcomes))
         calls = {"POST /v1/backtest": partial(api.post, "/v1/backtest", json={**VAR_ES, "data": table})}
-        calls |= {f"GET /{route}": partial(contest.get, route) for route in ("diagnostics", "monitor", "basel")}
+        ends = itertools.count(DAYS)
+
+        def read(route: str) -> Any:
+            """Each selection differs, so that none is remembered."""
+            return contest.get(route, to=next(ends))
+
+        calls |= {f"GET /{route}": partial(read, route) for route in ("diagnostics", "monitor", "basel")}
         for name, call in calls.items():
             seconds, answers = zip(*(timed(call) for _ in range(RUNS)), strict=True)
             assert all(len(ok(answer)["results"]) == SERIES for answer in answers)

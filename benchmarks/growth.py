@@ -1,6 +1,10 @@
-"""How costs grow from 1,000,000 stored forecasts to 10,000,000, and the memory of the largest write."""
+"""How costs grow from 2,000,000 stored forecasts to 20,000,000, and the memory of the largest write.
+
+For another size on PostgreSQL alone, run `python -m benchmarks.growth 100000000`. It needs 25 GiB of disk.
+"""
 
 import statistics
+import sys
 from collections.abc import Iterator
 from contextlib import closing
 from functools import partial
@@ -17,27 +21,30 @@ GROWTH = 10
 WRITES = 15
 READS = 3
 MIB = 2**20
+CACHE_BYTES = 64 * MIB
 
 
 def first_leaderboard(url: str, path: str, days: int) -> tuple[float, float]:
     """Seconds and peak MiB, each time in a new process."""
     runs = []
     for _ in range(READS):
-        with Server(url) as server:
+        with Server(url, cache_bytes=CACHE_BYTES) as server:
             seconds, board = timed(partial(workload.send, server, "GET", f"{path}/leaderboard"))
             assert board["n_targets"] == days * workload.SERIES
             runs.append((seconds, workload.peak_bytes(server) / MIB))
     return statistics.median(seconds for seconds, _ in runs), max(peak for _, peak in runs)
 
 
-def daily_work(server: Server, path: str, day: int) -> tuple[float, float]:
-    """A day's write, which is every model's forecasts and the outcomes; then one series' diagnostics over 250 days."""
+def daily_work(server: Server, path: str, day: int) -> tuple[float, float, float]:
+    """A day's write of every model's forecasts and the outcomes, the leaderboard, and a year's diagnostics."""
     write = timed(partial(workload.load, server, path, MODELS, day, 1))[0]
+    ranking, board = timed(partial(workload.send, server, "GET", f"{path}/leaderboard"))
+    assert board["n_targets"] == (day + 1) * workload.SERIES
     # Another series each time, so that it is read from the database.
     route = f"{path}/diagnostics?forecaster=model-0&series=desk-{day % workload.SERIES:03}&to=1970-09-07"
     seconds, answer = timed(partial(workload.send, server, "GET", route))
     assert answer["results"][0]["n"] == 250
-    return write, seconds
+    return write, ranking, seconds
 
 
 def stored_bytes(url: str) -> int:
@@ -47,27 +54,37 @@ def stored_bytes(url: str) -> int:
         return int(connection.execute("SELECT pg_database_size(current_database())").fetchone()[0])
 
 
-def measure(database: str) -> Iterator[Row]:
-    with workload.database_urls(database) as urls:
-        days, paths = (GROWTH * workload.DAYS, workload.DAYS), []
-        for url, length in zip(urls, days, strict=True):
-            with Server(url) as server:
-                paths.append(workload.create(server))
-                for start in range(0, length, workload.DAYS):
-                    workload.load(server, paths[-1], MODELS, start, workload.DAYS)
-        (large_time, large_peak), (small_time, small_peak) = map(first_leaderboard, urls, paths, days)
-        sizes = [stored_bytes(url) / MIB for url in urls]
-        with Server(urls[0]) as large, Server(urls[1]) as small:
-            runs = [
-                (*daily_work(large, paths[0], days[0] + run), *daily_work(small, paths[1], days[1] + run))
-                for run in range(WRITES)
-            ]
-    large_write, large_test, small_write, small_test = map(statistics.median, zip(*runs, strict=True))
-    yield Row("A day's write at 10,000,000", "a tenth", large_write, small_write, "s", database)
-    yield Row("One series' diagnostics", "a tenth", large_test, small_test, "s", database)
-    yield Row("First leaderboard", "a tenth", large_time, small_time, "s", database)
-    yield Row("Its peak memory", "a tenth", large_peak, small_peak, "MiB", database)
-    yield Row("Disk", "a tenth", sizes[0], sizes[1], "MiB", database)
+def fill(url: str, days: int) -> str:
+    with Server(url) as server:
+        path = workload.create(server)
+        for start in range(0, days, workload.DAYS):
+            workload.load(server, path, MODELS, start, min(workload.DAYS, days - start))
+    return path
+
+
+def costs(url: str, forecasts: int) -> dict[tuple[str, str], float]:
+    days = forecasts // MODELS // workload.SERIES
+    loading, path = timed(partial(fill, url, days))
+    (first, peak), size = first_leaderboard(url, path, days), stored_bytes(url) / MIB
+    with Server(url, cache_bytes=CACHE_BYTES) as server:
+        runs = [daily_work(server, path, days + run) for run in range(WRITES)]
+    write, ranking, diagnostics = map(statistics.median, zip(*runs, strict=True))
+    return {
+        ("loading them", "s"): loading,
+        ("disk", "MiB"): size,
+        ("first leaderboard", "s"): first,
+        ("its peak memory", "MiB"): peak,
+        ("a day's write", "s"): write,
+        ("the leaderboard after it", "s"): ranking,
+        ("one series' diagnostics", "s"): diagnostics,
+    }
+
+
+def measure(database: str, forecasts: int = 20_000_000) -> Iterator[Row]:
+    with workload.database_urls(database) as (url, other):
+        small, large = costs(other, forecasts // GROWTH), costs(url, forecasts)
+    for (work, unit), figure in large.items():
+        yield Row(f"{forecasts:,} forecasts: {work}", "a tenth", figure, small[work, unit], unit, database)
 
 
 def largest_write(database: str) -> Iterator[Row]:
@@ -91,4 +108,4 @@ def rows() -> list[Row]:
 
 
 if __name__ == "__main__":
-    show(rows())
+    show(measure("PostgreSQL", int(sys.argv[1])) if sys.argv[1:] else rows())

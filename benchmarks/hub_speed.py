@@ -1,5 +1,6 @@
 """A hub's season: its import beside pyarrow's read of the same files, and its table by horizon beside the plain one."""
 
+import itertools
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -48,7 +49,12 @@ def rows() -> list[Row]:
             load = partial(client.import_hub, folder, "season", TARGET, baseline="m0")
             (first, report), (second, again) = timed(load), timed(load)
             assert (report["forecasts"] * len(LEVELS), again["revision"]) == (lines, report["revision"])
-            table = client.competition("season").leaderboard
+            years = itertools.count(2100)
+
+            def table(**query: str) -> Any:
+                """Each selection differs, so that none is remembered."""
+                return client.competition("season").leaderboard(to=f"{next(years)}-01-01", **query)
+
             table()
             by_horizon = partial(table, by="horizon")
             return [

@@ -67,7 +67,6 @@ def rows() -> list[Row]:
             "first call": (read, 1),
             "after a day's P&L": (write_and_read, RUNS),
             "after a day's P&L, `points=0`": (partial(write_and_read, points=0), RUNS),
-            "repeated": (read, RUNS),
         }
         return [
             compare(

@@ -29,19 +29,22 @@ class Connection:
     """The standard library's client, which takes the least processor time from the server."""
 
     def __init__(self, port: int) -> None:
-        self._port = port
         self._http = http.client.HTTPConnection("127.0.0.1", port, timeout=1800)
 
     def send(self, method: str, path: str, body: bytes | None = None, media_type: str = "application/json") -> Any:
         return json.loads(self.fetch(method, path, body, media_type))
 
-    def fetch(self, method: str, path: str, body: bytes | None, media_type: str) -> bytes:
-        headers = {"Authorization": f"Bearer {ADMIN_KEY}", "Content-Type": media_type}
-        self._http.request(method, path, body, headers)
-        response = self._http.getresponse()
-        answer = response.read()
+    def fetch(self, method: str, path: str, body: bytes | None = None, media_type: str = "application/json") -> bytes:
+        response, answer = self.ask(method, path, body, **{"Content-Type": media_type})
         assert response.status < 300, answer
         return answer
+
+    def ask(
+        self, method: str, path: str, body: bytes | None = None, **headers: str
+    ) -> tuple[http.client.HTTPResponse, bytes]:
+        self._http.request(method, path, body, {"Authorization": f"Bearer {ADMIN_KEY}", **headers})
+        response = self._http.getresponse()
+        return response, response.read()
 
 
 def send(server: Server, method: str, path: str, body: Any = None, media_type: str = "application/json") -> Any:

@@ -89,7 +89,9 @@ def board(service, contest, **query):
 def nearly(answer):
     if isinstance(answer, dict):
         return {name: nearly(each) for name, each in answer.items()}
-    return list(map(nearly, answer)) if isinstance(answer, list) else pytest.approx(answer, rel=1e-9, abs=1e-12)
+    if isinstance(answer, list):
+        return list(map(nearly, answer))
+    return pytest.approx(answer, rel=1e-9, abs=1e-12) if isinstance(answer, float) else answer
 
 
 @pytest.mark.parametrize("weights", [{}, WEIGHTS], ids=["plain", "weighted"])
@@ -119,14 +121,14 @@ def test_pieces_give_the_answer_of_the_whole_without_loading_it(api, reader):
 
 def test_a_kept_tally_follows_every_kind_of_write(api, reader):
     field, kept, fresh = Field(api), reader(), reader(cache_bytes=0)
-    contest = field.contest
+    contest, newcomer = field.contest, {"series": "t", "time": 3, "horizon": 1, "q0.25": 0, "q0.5": 1, "q0.75": 2}
     writes = [
         lambda: field.observe([DAYS - 2]),
         lambda: field.submit("whole", [DAYS]),
         lambda: field.observe([7, 9], "w"),
         lambda: ok(contest.withdraw(field.submit("sparse", range(20, 30)))),
         lambda: ok(contest.retract(series="u", time=0)),
-        lambda: ok(contest.submit("new", [{"series": "t", "time": 3, "q0.25": 0, "q0.5": 1, "q0.75": 2}])),
+        lambda: ok(contest.submit("new", [newcomer])),
         lambda: ok(contest.amend(weights=WEIGHTS)),
         lambda: ok(contest.amend(disqualified=["patchy"])),
         lambda: ok(contest.withdraw(3)),

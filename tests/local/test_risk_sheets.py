@@ -14,11 +14,11 @@ from tests.local.sheets import (
     compare,
     kinds,
     refusal,
-    said,
     scores,
     sheet,
     var_score,
 )
+from tests.support.api import said
 
 BOTH = {"HS": var_score(TIGHT), "GARCH": var_score(WIDE)}
 PLAIN = sheet({"Return": RETURNS, "VaR_99_HS": TIGHT, "VaR_99_GARCH": WIDE})

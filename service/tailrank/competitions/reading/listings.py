@@ -172,7 +172,7 @@ class Listing:
         cells = {"series": series, "time": None, "horizon": stream.horizon} | dict.fromkeys(
             self.view.definition.components
         )
-        return {name: [cell] * len(times) for name, cell in cells.items()} | {"time": times}, last
+        return {name: times if name == "time" else [cell] * len(times) for name, cell in cells.items()}, last
 
     def _lane(
         self, session: Session, stream: StreamRow, series: str, span: Span, size: int, *fields: str

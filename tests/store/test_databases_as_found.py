@@ -129,3 +129,15 @@ def test_it_passes_over_hosts_that_are_down_or_read_only_and_fails_over():
                 assert session.driver.info.port == network.port
         with closing(database), database.reading() as session:
             assert session.driver.info.host == str(first.folder)
+
+
+def test_a_connection_that_was_ended_just_after_its_use_is_replaced(postgres):
+    url = postgres.create_database()
+    with closing(Database(url)) as database, psycopg.connect(url, autocommit=True) as administrator:
+        backends = set()
+        for _ in range(3):
+            with database.reading() as session:
+                ((backend,),) = session.driver.execute("SELECT pg_backend_pid()")
+            backends.add(backend)
+            assert administrator.execute("SELECT pg_terminate_backend(%s, 5000)", [backend]).fetchone() == (True,)
+    assert len(backends) == 3

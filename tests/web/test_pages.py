@@ -218,3 +218,14 @@ def test_numbers_keep_four_digits(value, text):
 
 def test_a_share_is_never_rounded_to_the_whole():
     assert [formats.share(value) for value in (1, 0.99999, 0.5, 1e-6, 0)] == ["100%", "> 99.9%", "50%", "< 0.1%", "0%"]
+
+
+@pytest.mark.parametrize(
+    ("levels", "terms", "has_zones"),
+    [([0.01, 0.025], {}, True), ([0.01, 0.5], {}, False), ([0.01, 0.025, 0.5], {"rule_book": "eu_frtb"}, True)],
+)
+def test_quantiles_around_a_median_have_basel_zones_only_under_a_rule_book(stateless, levels, terms, has_zones):
+    contest = stateless.create({"functional": {"type": "quantiles", "levels": levels}, "convention": "pnl"}, **terms)
+    ok(contest.outcomes({"time": days(30), "outcome": np.zeros(30)}))
+    ok(contest.submit("model", {"time": days(30)} | {f"q{level}": [level - 1] * 30 for level in levels}))
+    assert ("Basel zone" in visit(contest).text) == has_zones

@@ -14,6 +14,7 @@ from tailrank.core.backtests.diagnosis import SeriesBacktest
 from tailrank.core.backtests.evidence import SIGNIFICANCE, Evidence
 from tailrank.core.backtests.monitor import SeriesMonitor, bets
 from tailrank.core.backtests.rule_books import WINDOW
+from tailrank.core.components import Quantile
 from tailrank.web import backtest_charts
 from tailrank.web.charts import Chart
 from tailrank.web.outcome_chart import MOST_POINTS, Exceptions, outcome_chart
@@ -67,9 +68,11 @@ def backtest(selected: View, forecaster: str, series: str, horizon: int) -> Back
 
 
 def regulated_levels(view: View) -> int:
-    """How many levels of VaR a page shows a traffic light for. A hub's tail quantiles are no bank's VaR."""
-    is_other = view.origins or view.transform or view.terms.hub_target
-    return 0 if is_other else len(var_levels(view.definition.functional))
+    """How many levels of VaR a page shows a traffic light for. The tails around a median are no bank's VaR."""
+    functional, terms = view.definition.functional, view.terms
+    has_median = any(part.tail_probability == 0.5 for part in functional.components_of(Quantile))
+    is_other = view.origins or view.transform or terms.hub_target or (has_median and not terms.rule_book)
+    return 0 if is_other else len(var_levels(functional))
 
 
 def _backtest(view: View, forecaster: str, series: str) -> Backtest:

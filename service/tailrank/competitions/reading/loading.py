@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 
@@ -67,20 +67,7 @@ def load_panel(session: Session, competition: Competition, scope: Scope, revisio
     names, found = scope.find(session, competition, revision)
     lanes = sorted({(stream.series, stream.horizon) for stream in found})
     sent = _read_forecasts(session, competition, scope.span, revision, found, lanes)
-    keys = pair_keys(*((times, lane) for times, lane, _ in sent.values()))
-    all_keys = distinct(np.concatenate([np.empty(0, dtype=np.int64), *keys]))
-
-    times, lane_of_target = np.empty_like(all_keys), np.empty_like(all_keys)
-    placed: dict[str, tuple[Ints, Floats]] = {}
-    for name in list(sent):
-        own_times, own_lanes, values = sent.pop(name)
-        own_keys = keys.pop(0)
-        order = np.argsort(own_keys)
-        complete = len(own_keys) == len(all_keys)
-        targets = np.arange(len(all_keys)) if complete else np.searchsorted(all_keys, own_keys[order])
-        times[targets], lane_of_target[targets] = own_times[order], own_lanes[order]
-        placed[name] = targets, values.take(order, axis=0)
-
+    times, lane_of_target, placed = _place(sent)
     series, horizons = (column[lane_of_target] for column in np.array(lanes, dtype=np.int64).reshape(-1, 2).T)
     definition = competition.definition
 
@@ -133,6 +120,27 @@ def _read_forecasts(
             own_lanes = np.repeat([positions[stream.series, stream.horizon] for stream in own], counts)
             sent[name] = rows["time"], own_lanes, rows.values()
     return sent
+
+
+def _place(sent: dict[str, tuple[Ints, Ints, Floats]]) -> tuple[Ints, Ints, dict[str, tuple[Ints, Floats]]]:
+    """The time and lane of every target, in order, and each forecaster's positions among them with their values.
+
+    It empties `sent` as it goes, to spare memory.
+    """
+    keys = pair_keys(*((times, lanes) for times, lanes, _ in sent.values()))
+    # Most have the same targets as the one before them, which need no sorting again.
+    is_new = [not position or not np.array_equal(own, keys[position - 1]) for position, own in enumerate(keys)]
+    all_keys = distinct(np.concatenate([np.empty(0, dtype=np.int64), *compress(keys, is_new)]))
+    times, lanes, placed = np.empty_like(all_keys), np.empty_like(all_keys), {}
+    for name, differs in zip(list(sent), is_new, strict=True):
+        (own_times, own_lanes, values), own_keys = sent.pop(name), keys.pop(0)
+        if differs:
+            order = np.argsort(own_keys)
+            complete = len(own_keys) == len(all_keys)
+            targets = np.arange(len(all_keys)) if complete else np.searchsorted(all_keys, own_keys[order])
+            times[targets], lanes[targets] = own_times[order], own_lanes[order]
+        placed[name] = targets, values.take(order, axis=0)
+    return times, lanes, placed
 
 
 def _read_observed(

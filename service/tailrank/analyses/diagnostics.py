@@ -16,6 +16,7 @@ from tailrank.analyses.series_pages import (
 )
 from tailrank.competitions.reading.views import View
 from tailrank.core.backtests import plausibility
+from tailrank.core.backtests.battery import battery
 from tailrank.core.backtests.diagnosis import SeriesBacktest, diagnose, verdict_only
 from tailrank.core.backtests.history import History
 from tailrank.core.backtests.pooling import Pool, diagnose_pooled
@@ -45,7 +46,8 @@ def diagnostics(view: View, query: DiagnosticsQuery) -> DiagnosticsPage:
 
 def verdicts(view: View, query: HistoryQuery) -> DiagnosticsPage:
     """The verdicts and summaries of `diagnostics` at a fraction of the cost: only the primary tests are run."""
-    return each_history(DiagnosticsPage, view, query, partial(verdict_only, view.definition))
+    judge = partial(verdict_only, view.definition, checks=battery(view.definition.functional))
+    return each_history(DiagnosticsPage, view, query, judge)
 
 
 def _pooled(view: View, name: str, points: int) -> DiagnosticsPage:

@@ -55,9 +55,12 @@ class SeriesBacktest:
     warnings: list[Notice]
 
 
-def verdict_only(definition: Definition, history: History, series: str = "default") -> SeriesBacktest:
+def verdict_only(
+    definition: Definition, history: History, series: str = "default", checks: list[Check] | None = None
+) -> SeriesBacktest:
     """The verdict of `diagnose`, from the primary tests alone."""
-    return _tested(definition, history, series, [check for check in battery(definition.functional) if check.finding])
+    primary = [check for check in checks or battery(definition.functional) if check.finding]
+    return _tested(definition, history, series, primary)
 
 
 def diagnose(

@@ -1,6 +1,7 @@
 """Runs the commands of a Markdown page, in one shell and in order."""
 
 import os
+import shutil
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -33,6 +34,7 @@ def run_page(page, folder, url):
         elif token.info == "python":
             steps.append(Step(f"python - <<'END_OF_PYTHON'\n{token.content}END_OF_PYTHON\n"))
     (folder / "docs").symlink_to(DOCS)
+    shutil.copy(DOCS / "guides" / "samples.py", folder)
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     shell = subprocess.run(
         ["bash", "-euo", "pipefail", "-c", f"echo '{_NEXT_STEP}'\n".join(step.script for step in steps)],

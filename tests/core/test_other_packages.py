@@ -72,6 +72,12 @@ def test_wis_and_its_parts_match_the_interval_score_of_scores():
     }
 
 
+def test_the_parts_of_the_interval_score_add_up_to_it_over_several_intervals():
+    definition = Definition.parse({"type": "quantiles", "levels": [0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95]}, "wis")
+    forecast = np.sort(np.random.default_rng(0).normal(size=(len(Y), 7)))
+    assert sum(definition.score.parts(forecast, Y).values()) == pytest.approx(definition.scores(forecast, Y))
+
+
 def test_crps_matches_scores_with_ties_and_lists_of_any_length():
     samples = RNG.normal(size=(len(Y), 12)).round(1)
     samples[np.arange(12) >= RNG.integers(2, 13, (len(Y), 1))] = np.nan

@@ -29,3 +29,8 @@ def test_a_long_series_needs_a_larger_factor():
     for length, factor in ((800, 20), (6400, 40)):
         values = np.append([0.99 * factor, -1.01 * factor], np.ones(length - 2))
         assert outlying(np.zeros(length, dtype=np.int64), values)[0].tolist() == [1]
+
+
+def test_thirty_values_are_enough_and_the_factor_itself_is_not_beyond():
+    for last, expected in ((20, []), (20.01, [29])):
+        assert outlying(np.zeros(30, dtype=np.int64), np.append(np.ones(29), last))[0].tolist() == expected

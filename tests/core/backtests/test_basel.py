@@ -161,3 +161,63 @@ def test_the_memory(book, earlier, tested, zone):
     rules, now = RULE_BOOKS[book], DeskStanding(*tested)
     assert carried(rules, now, DeskStanding(*earlier)).zone == zone
     assert depends_on_earlier(rules, now) or carried(rules, now, DeskStanding()).zone == zone
+
+
+def test_attribution_takes_the_days_that_have_both_figures():
+    hypothetical, theoretical = np.array([1, 2, np.nan, 4.0]), np.array([1, 3, 2, np.nan])
+    found = attribute(hypothetical, theoretical)
+    assert (found.days, found.spearman, found.ks, found.zone) == (2, 1, 0.5, "red")
+    found = attribute(hypothetical[1:], theoretical[1:])
+    assert (found.days, found.ks, "has 1" in found.reason) == (1, None, True)
+
+
+@pytest.mark.parametrize(("moved", "zone"), [(12, None), (13, "red")])
+def test_one_constant_pnl_leaves_the_distance_to_judge_by(moved, zone):
+    found = attribute(np.zeros(100), losses(range(moved), 100))
+    assert (found.days, found.spearman, found.ks, found.zone) == (100, None, moved / 100, zone)
+
+
+def test_a_distance_of_exactly_nine_percent_is_not_green():
+    assert [attribute(np.arange(100.0), np.arange(100.0) + shift).zone for shift in (8, 9)] == ["green", "amber"]
+
+
+@pytest.mark.parametrize("book", RULE_BOOKS)
+def test_relief_and_missing_days_count_within_the_window_alone(book):
+    pnl = losses([10, 100, 101, 102, 103, 104], 300)
+    pnl[[20, 60]] = np.nan
+    relief = {0.99: {10: "other", 100: "other", 101: None}, 0.975: {102: "other"}}
+    days = DeskDays(np.full((300, 1), -1.0), pnl, pnl, pnl, relief=relief)
+    (light,) = desk_backtest(Rules(VAR, RULE_BOOKS[book], "firm"), days, points=0).levels
+    assert (light.exceptions, light.zone, light.missing, light.disregarded) == (4, "green", 1, 2)
+    assert (light.before_relief.exceptions, light.before_relief.zone) == (6, "amber")
+    assert light.before_relief.multiplier > light.multiplier
+    assert (light.amber_from, light.red_from, light.reason) == (5, 10, None)
+
+
+def test_relief_can_be_limited_to_some_causes():
+    days = DeskDays(np.zeros((3, 1)), *np.zeros((3, 3)), relief={0.99: {0: "data", 2: "other"}})
+    assert days.disregarded(0.99, ("data",)).tolist() == [True, False, False]
+    assert days.first(2).disregarded(0.99).tolist() == [True, False]
+
+
+def test_uniformity_against_scipy_near_the_usual_significance():
+    pit = np.random.default_rng(0).beta(1.2, 1, 300)
+    pit[60] = np.nan
+    days = DeskDays(np.full((300, 1), -1.0), *np.zeros((3, 300)), pit=pit)
+    found, expected = desk_backtest(Rules(VAR), days).pit, stats.kstest(np.delete(pit, 60)[50:], "uniform")
+    assert (found.days, found.ks) == (249, pytest.approx(expected.statistic))
+    assert found.p_value == pytest.approx(expected.pvalue, rel=0.02)
+    assert 0.01 < expected.pvalue < 0.2
+
+
+def test_a_late_feed_says_when_it_last_came():
+    forecast, actual, hypothetical = np.full((300, 1), -1.0), np.zeros(300), np.zeros(300)
+    actual[297:], hypothetical[40:] = np.nan, np.nan
+    days = DeskDays(forecast, actual, hypothetical, np.full(300, np.nan))
+
+    def late(role):
+        found = desk_backtest(Rules(VAR, RULE_BOOKS["eu_frtb"], role), days).late_feeds
+        return [(each.feed, each.last, each.days) for each in found]
+
+    assert late("firm") == [("actual", 296, 3), ("hypothetical", None, 250)]
+    assert late("desk") == [*late("firm"), ("risk_theoretical", None, 250)]

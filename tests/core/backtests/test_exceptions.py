@@ -151,6 +151,8 @@ def test_davis_is_exact_for_levels_that_change():
     counts = np.convolve(stats.binom.pmf(range(31), 30, 0.1), stats.binom.pmf(range(71), 70, 0.02))
     assert found.statistic == pytest.approx((3 + 1.4 - 10) / 100)
     assert found.p_value == pytest.approx(2 * counts[10:].sum())
+    assert found.asymptotic_p_value == pytest.approx(2 * stats.norm.sf(10, 4.4, (30 * 0.09 + 70 * 0.0196) ** 0.5))
+    assert (found.estimate, found.method) == (0.1, "exact")
 
 
 def test_an_outcome_equal_to_the_forecast_is_no_exception_and_many_get_a_warning():

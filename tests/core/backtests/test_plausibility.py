@@ -5,7 +5,7 @@ from scipy import stats
 from scipy.signal import lfilter
 
 from tailrank.core.backtests.history import History
-from tailrank.core.backtests.plausibility import doubts
+from tailrank.core.backtests.plausibility import _chance, doubts
 from tests.core.backtests.series import defined, normal_history
 
 VAR = defined("var", level=0.025)
@@ -72,3 +72,8 @@ def test_right_forecasts_of_rare_events_or_near_zero_are_in_no_other_unit():
     assert codes(defined("var", "loss", level=0.99), np.ones(500), rare) == []
     assert codes(defined("var", "loss", level=0.95), np.zeros(500), rare) == []
     assert codes(VAR, np.full(500, 0.001), 1.961 + stats.norm.ppf((np.arange(500) + 0.5) / 500)) == []
+
+
+def test_the_chance_of_a_coincidence_is_fishers():
+    first, second = np.arange(40) < 12, (np.arange(40) - 5) % 40 < 9
+    assert _chance(first, second) == pytest.approx(stats.fisher_exact([[7, 5], [2, 26]], "greater").pvalue)

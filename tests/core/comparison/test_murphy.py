@@ -7,6 +7,7 @@ from scipy.special import expit
 
 from tailrank import Definition, TailrankError
 from tailrank.core import work
+from tailrank.core.comparison.bootstrap import REPLICATIONS
 from tailrank.core.comparison.curves import WholeCurve, mean_curve
 from tailrank.core.comparison.dominance import Dominance, dominance_tests, sample_dominance
 from tailrank.core.comparison.murphy import murphy_curves, scorers_of
@@ -174,6 +175,10 @@ def test_true_dominance_stands_and_its_reverse_is_refuted():
     true, reverse = hypotheses(MEAN, signal + noise, informed=signal, blind=0 * signal)
     assert (true.better, reverse.better) == ("informed", "blind")
     assert reverse.p_value < 0.01 < 0.5 < true.p_value
+    assert (true.worse, reverse.worse, reverse.component) == ("blind", "informed", "mean")
+    # No resample comes near, so only the sample itself reaches it.
+    assert reverse.statistic > 5
+    assert reverse.p_value == 1 / (1 + REPLICATIONS)
 
 
 def test_crossing_curves_refute_both_and_say_where():
@@ -185,9 +190,15 @@ def test_crossing_curves_refute_both_and_say_where():
 
 def test_dominance_is_not_tested_without_evidence():
     y = np.arange(30.0)
-    assert [test.p_value for test in hypotheses(MEAN, y, a=y[::-1], b=y[::-1])] == [1, 1]
-    assert "10 or more" in hypotheses(MEAN, y[:9], a=y[:9], b=-y[:9])[0].reason
-    assert "no variance" in hypotheses(MEDIAN, 0 * y, a=0 * y + 2, b=0 * y + 1)[0].reason
+    same = hypotheses(MEAN, y, a=y[::-1], b=y[::-1])
+    assert [(test.statistic, test.p_value, "identical" in test.note) for test in same] == [(0, 1, True)] * 2
+    short = hypotheses(MEAN, y[:9], a=y[:9], b=-y[:9])
+    assert all("10 or more" in test.reason for test in short)
+    constant = hypotheses(MEDIAN, 0 * y, a=0 * y + 2, b=0 * y + 1)
+    assert "no variance" in constant[0].reason
+    assert (constant[0].component, 1 <= constant[0].threshold < 2, constant[1].note) == ("q0.5", True, None)
+    for tests in (same, short, constant):
+        assert [(test.better, test.worse) for test in tests] == [("a", "b"), ("b", "a")]
 
 
 @pytest.mark.parametrize("honest", [1, 3])

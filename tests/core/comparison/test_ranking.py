@@ -7,6 +7,7 @@ from scipy.stats import gmean
 from tailrank import TailrankError
 from tailrank.core import work
 from tailrank.core.comparison.ranking import lead_over_time
+from tailrank.core.comparison.standings import skill_ratios
 from tests.core.comparison.boards import board_of, rank
 
 NOISE = np.random.default_rng(1).chisquare(2, (3, 300))
@@ -171,3 +172,23 @@ def test_with_too_few_common_times_nobody_is_in_the_confidence_set_or_out_of_it(
     for entry in rank(scores, missing)[0].values():
         assert (entry.mcs_p_value, entry.in_confidence_set, entry.rank_interval) == (None, None, None)
         assert "has 4" in entry.reason
+
+
+def test_robust_gaps_are_between_worst_cases_on_common_targets():
+    # Within this radius, two equal masses can become a quarter and three quarters.
+    epsilon = 0.25 * math.log(0.5) + 0.75 * math.log(1.5)
+    entries, _, _ = rank({"best": [1, 5], "poor": [2, 10]}, epsilon=epsilon)
+    assert entries["poor"].gap.estimate == pytest.approx(8 - 4)
+    scores = {"best": [1, 5, 0, None], "poor": [2, 10, None, 9], "apart": [None, None, None, 20]}
+    entries, _, _ = rank(scores, "pairwise", min_coverage=0, epsilon=epsilon)
+    assert {name: entry.gap.estimate for name, entry in entries.items()} == {
+        "best": 0,
+        "poor": pytest.approx(8 - 4),
+        "apart": None,
+    }
+
+
+def test_skill_ratios_are_geometric_means_of_the_pairs_ratios():
+    board = board_of({"a": [1, 3, None], "b": [4, 4, 6], "c": [None, 12, 3]})
+    expected = {"a": gmean([1, 2 / 4, 3 / 12]), "b": gmean([4 / 2, 1, 10 / 15]), "c": gmean([12 / 3, 15 / 10, 1])}
+    assert skill_ratios(board, board.entrants) == pytest.approx(expected)

@@ -201,7 +201,7 @@ def test_relief_can_be_limited_to_some_causes():
 
 
 def test_uniformity_against_scipy_near_the_usual_significance():
-    pit = np.random.default_rng(0).beta(1.2, 1, 300)
+    pit = np.append(np.ones(50), np.linspace(0, 0.92, 250))
     pit[60] = np.nan
     days = DeskDays(np.full((300, 1), -1.0), *np.zeros((3, 300)), pit=pit)
     found, expected = desk_backtest(Rules(VAR), days).pit, stats.kstest(np.delete(pit, 60)[50:], "uniform")

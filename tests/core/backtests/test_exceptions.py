@@ -177,3 +177,10 @@ def test_time_between_failures_against_its_definition(days):
         (expected, stats.chi2.sf(expected, len(days) + 1))
     )
     assert found.p_value == pytest.approx(np.mean(null >= expected - 1e-9), abs=0.04)
+
+
+def test_overlapping_forecasts_get_the_worse_sub_series_charged_for_two():
+    found = var_result(hits_on(range(1, 60, 10), 400), horizon=2).tests["kupiec"]
+    ratio = 2 * (stats.binom.logpmf(6, 200, 0.03) - stats.binom.logpmf(6, 200, 0.01))
+    assert found.statistic == pytest.approx(ratio)
+    assert found.asymptotic_p_value == pytest.approx(2 * stats.chi2.sf(ratio, 1))

@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 from statsmodels.stats.multitest import multipletests
 
 from tailrank import Definition
-from tailrank.core.comparison.cautions import tail_probability
+from tailrank.core.comparison.cautions import central_level, tail_probability
 from tailrank.core.comparison.diebold_mariano import default_lags, long_run_deviation
 from tailrank.core.comparison.pairs import compare_pairs
 from tests.core.comparison.boards import board_of
@@ -134,3 +134,11 @@ def test_equally_good_forecasters_on_correlated_series_are_seldom_told_apart():
     errors = (rng.standard_normal((600, 2, 250, 1)) + rng.standard_normal((600, 2, 250, 20))).reshape(600, 2, -1)
     rejected = [pair_of(a**2, b**2, series=20)[0].p_value < 0.05 for a, b in errors]
     assert 0.025 < np.mean(rejected) < 0.075
+
+
+@pytest.mark.parametrize(
+    ("functional", "level"),
+    [("mean", 0.5), ({"type": "expectiles", "levels": [0.1, 0.8]}, 0.2), ({"type": "quantiles", "levels": [0.7]}, 0.3)],
+)
+def test_the_central_level_is_the_one_nearest_to_a_half(functional, level):
+    assert central_level(Definition.parse(functional).functional) == pytest.approx(level)

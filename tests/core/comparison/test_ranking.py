@@ -6,8 +6,9 @@ from scipy.stats import gmean
 
 from tailrank import TailrankError
 from tailrank.core import work
-from tailrank.core.comparison.ranking import lead_over_time
-from tailrank.core.comparison.standings import skill_ratios
+from tailrank.core.comparison.missing import contenders
+from tailrank.core.comparison.ranking import lead_over_time, ranking
+from tailrank.core.comparison.standings import skill_ratios, standings
 from tests.core.comparison.boards import board_of, rank
 
 NOISE = np.random.default_rng(1).chisquare(2, (3, 300))
@@ -27,6 +28,7 @@ def test_a_narrow_lead_is_told_from_a_clear_one():
     close, poor = entries["close"].gap, entries["poor"].gap
     assert (close.estimate, poor.estimate) == pytest.approx((0.05, 1))
     assert close.low < 0 < poor.low
+    assert (close.low + close.high, poor.low + poor.high) == pytest.approx((0.1, 2))
     assert poor.p_value < 0.001 < 0.5 < close.p_value
     assert not warnings
 
@@ -192,3 +194,16 @@ def test_skill_ratios_are_geometric_means_of_the_pairs_ratios():
     board = board_of({"a": [1, 3, None], "b": [4, 4, 6], "c": [None, 12, 3]})
     expected = {"a": gmean([1, 2 / 4, 3 / 12]), "b": gmean([4 / 2, 1, 10 / 15]), "c": gmean([12 / 3, 15 / 10, 1])}
     assert skill_ratios(board, board.entrants) == pytest.approx(expected)
+
+
+def test_untested_gaps_are_mean_differences_on_the_overlap():
+    board = board_of({"a": [1, 2, 3], "b": [3, 6, None], "c": [None, 7, 9]})
+    field = contenders(board, "pairwise", None, 0)
+    found = ranking(board, field, standings(board, field, non_negative=True), tests_gaps=False)
+    assert [(entry.gap.estimate, entry.gap.p_value) for entry in found.entries] == [(0, None), (3, None), (5.5, None)]
+
+
+@pytest.mark.parametrize(("n", "block", "possible"), [(9, 1, False), (10, 5, True), (11, 6, False)])
+def test_the_bootstrap_needs_ten_times_and_two_blocks(n, block, possible):
+    entries, _, _ = rank({name: scores[:n] for name, scores in FIELD.items()}, block=block)
+    assert (entries["poor"].mcs_p_value is not None) == possible

@@ -114,3 +114,11 @@ def test_a_measure_that_is_no_weighted_mean_is_refused(definition):
     with pytest.raises(TailrankError) as refusal:
         allocate(definition, book(SCENARIOS))
     assert refusal.value.code == "not_allocatable"
+
+
+@pytest.mark.parametrize(("alpha", "beta", "sign"), [(0.93, 0.95, 1), (0.05, 0.07, -1)])
+def test_range_var_is_flagged_in_either_tail(alpha, beta, sign):
+    defaults = sign * 100.0 * np.array([np.arange(100) < 4, np.arange(100) >= 96])
+    definition = Definition.parse({"type": "rvar", "alpha": alpha, "beta": beta}, {"type": "tanh", "scale": 100}, "pnl")
+    result = allocate(definition, book(defaults))
+    assert (result.risk, result.subadditive) == (pytest.approx(100 * sign), False)

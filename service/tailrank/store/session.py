@@ -40,7 +40,7 @@ class Scan:
 
     This is the query's shape, from which its text is made once. It takes the parameters `first` and `last`;
     `as_of` unless it is for `every_version`; `horizon` if it is `of_horizon`; and
-    `limit` if it is `limited`, which needs a single owner.
+    `limit`, the most rows of each owner, if it is `limited`.
     """
 
     table: sa.Table

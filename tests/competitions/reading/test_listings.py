@@ -77,3 +77,24 @@ def test_an_unchanged_answer_is_not_sent_again(contest):
     assert contest.get("scores", headers={"If-None-Match": tag}).status_code == 304
     ok(contest.retract(series="x", time=0))
     assert contest.get("scores", headers={"If-None-Match": tag}).status_code == 200
+
+
+@pytest.mark.parametrize("limit", [45, 130, 1000])
+def test_streams_of_uneven_length_are_listed_whole(api, limit):
+    """Short streams are read together, and a longer one among them must not be cut to their length."""
+    contest, lengths = api.create(time_type="index"), [1, 2, 17, 18, 19, 3, 150, 1, 45, 46, 2, 60, 1]
+    rows = [(f"s{n:02}", time, -1 - n - time / 1000) for n, length in enumerate(lengths) for time in range(length)]
+    # In reverse, so that the streams' ids are not in the order of their names.
+    for name in sorted({series for series, *_ in rows}, reverse=True):
+        ok(
+            contest.submit(
+                "a", [{"series": name, "time": time, "var": var} for each, time, var in rows if each == name]
+            )
+        )
+    for first in (0, 2):
+        page = contest.read("forecasts", limit=limit, **{"from": first})
+        items = page["items"]
+        while page["next_cursor"]:
+            page = contest.read("forecasts", limit=limit, cursor=page["next_cursor"], **{"from": first})
+            items += page["items"]
+        assert [(item["series"], item["time"], item["var"]) for item in items] == [r for r in rows if r[1] >= first]

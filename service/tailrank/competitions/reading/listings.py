@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain
 from typing import Any, Literal
 
@@ -11,6 +12,7 @@ import numpy as np
 from tailrank.competitions.model import competition as competitions
 from tailrank.competitions.model.settlement import outcomes_at
 from tailrank.competitions.model.targets import Targets
+from tailrank.competitions.reading.read_ahead import ReadAhead
 from tailrank.competitions.reading.views import View
 from tailrank.core import ragged
 from tailrank.core.arrays import Floats
@@ -96,8 +98,12 @@ class Listing:
         size = min(size, most, _BLOCK_ROWS)
         if self.kind in ("scores", "outcomes") or view.part != "all":
             view.sight.require_outcomes()
-        read = {"outcomes": self._outcomes, "targets": self._targets}.get(self.kind, self._forecasts)
         unread = deque(self._unread(after))
+        if self.kind in ("outcomes", "targets"):
+            read = self._outcomes if self.kind == "outcomes" else self._targets
+        else:
+            as_of = view.revision if self.submission is None else self.submission
+            read = partial(self._forecasts, ReadAhead(view, [stream.id for stream, *_ in unread], as_of, size))
         while unread:
             block, count = [], 0
             with view.service.database.reading() as session:
@@ -188,12 +194,10 @@ class Listing:
         return rows.take(kept), _last(rows, size)
 
     def _forecasts(
-        self, session: Session, stream: StreamRow, series: str, span: Span, size: int
+        self, ahead: ReadAhead, session: Session, stream: StreamRow, series: str, span: Span, size: int
     ) -> tuple[Part, int | None]:
         view, functional = self.view, self.view.definition.functional
-        as_of = view.revision if self.submission is None else self.submission
-        fields = ("revision", "restores", "late", "score")
-        rows = stored.read_forecasts(session, functional, [stream.id], span, as_of, *fields, limit=size)
+        rows = ahead.rows(session, stream.id, span)
         last = _last(rows, size)
         rows = self._visible(session, stream, series, rows)
         values = rows.values()

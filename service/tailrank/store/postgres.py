@@ -41,9 +41,11 @@ def create_engine(url: sa.URL, lock_timeout: float, silence: float, *, serving: 
         connection = connections.Connection.open(parameters, silence)
         connection.prepare(badge)
         # Compiling these short queries would take longer than running them. A bitmap scan loses the index's order,
-        # and the sort that follows it makes a long history grow dearer than its rows.
+        # and the sort that follows it makes a long history grow dearer than its rows. All rows are found by their
+        # keys, but where nearly all or none meet a condition, the planner would read every competition's instead.
         connection.execute(
-            f"SET jit = off; SET enable_bitmapscan = off; SET lock_timeout = {max(1, round(lock_timeout * 1000))}"
+            "SET jit = off; SET enable_bitmapscan = off; SET enable_seqscan = off; "
+            f"SET lock_timeout = {max(1, round(lock_timeout * 1000))}"
         )
         return connection
 

@@ -22,8 +22,8 @@ RECORD = tuple(table for table in schema.metadata.sorted_tables if table not in 
 
 # Stale statistics must not turn a lookup per row into a scan per row. A pause between batches is no idle client.
 _POSTGRES_SNAPSHOT = (
-    "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; SET LOCAL enable_seqscan = off; "
-    "SET LOCAL enable_hashjoin = off; SET LOCAL enable_mergejoin = off; SET LOCAL statement_timeout = 0; "
+    "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; SET LOCAL enable_hashjoin = off; "
+    "SET LOCAL enable_mergejoin = off; SET LOCAL statement_timeout = 0; "
     "SET LOCAL idle_in_transaction_session_timeout = 0"
 )
 _CHARACTERS_PER_BATCH = 2**24

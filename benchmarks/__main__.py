@@ -8,11 +8,10 @@ from benchmarks.harness import show
 TABLES = {
     "Writes and leaderboards": ("write_speed", "leaderboard_speed", "small_writes_speed", "contest_speed"),
     "Reading a hub": ("reading_speed", "export_speed"),
-    "Delays beside a large body": ("delays",),
+    "Growth": ("growth", "verify_speed"),
     "Analyses and files": ("comparison_speed", "backtest_speed", "scoring_speed", "estimation_speed", "file_speed"),
-    "Comparing a file": ("compare_speed",),
-    "A forecast hub": ("hub_speed",),
-    "Growth": ("growth", "field_speed", "regulatory_speed", "verify_speed"),
+    "Sheets, hubs, contests and banks": ("compare_speed", "hub_speed", "field_speed", "regulatory_speed"),
+    "Delays beside a large body": ("delays",),
 }
 
 for heading, modules in ({name: (name,) for name in sys.argv[1:]} or TABLES).items():

@@ -10,6 +10,13 @@ from tests.support.databases import BACKENDS, postgres_server  # noqa: E402
 from tests.support.servers import Server  # noqa: E402
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "browser" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)
+
+
 def pytest_terminal_summary(terminalreporter):
     if line := programs.summary(report.longrepr[2] for report in terminalreporter.stats.get("skipped", [])):
         terminalreporter.write_line(line, yellow=True)

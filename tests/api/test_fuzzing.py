@@ -24,6 +24,8 @@ from tests.support.effort import EFFORT
 from tests.support.forks import QuickServer
 from tests.support.servers import ADMIN_KEY
 
+pytestmark = pytest.mark.slow
+
 DOCUMENT = application().openapi()
 OPERATIONS = [(method.upper(), path) for path, methods in DOCUMENT["paths"].items() for method in methods]
 CHECKS = [

@@ -20,6 +20,8 @@ from tests.support.jobs import ASYNC, eventually
 from tests.support.programs import need
 from tests.support.servers import ADMIN_KEY, free_port
 
+pytestmark = pytest.mark.slow
+
 APP = "https://app.example.com"
 
 # On one port the gateway takes the prefix off, and speaks nginx's default, HTTP/1.0. On the other it leaves it on.

@@ -1,6 +1,5 @@
 import re
 
-import pytest
 from playwright.sync_api import expect
 
 from tests.web.contests import AWKWARD_NAMES, constant_vars
@@ -17,7 +16,6 @@ def drawn(page):
     return page.locator(".plot").count()
 
 
-@pytest.mark.slow
 def test_the_demo_from_its_list_to_each_backtest(page, demo):
     # The lead, three rivals' anytime intervals and two Murphy charts a component;
     # then outcomes, calibration, reliability, monitor and Basel levels.

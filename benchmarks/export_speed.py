@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
-from urllib.request import ProxyHandler, Request, build_opener
 
 import numpy as np
 import pyarrow as pa
@@ -12,7 +11,7 @@ from pyarrow import csv, parquet
 
 from benchmarks import hub_workload, workload
 from benchmarks.harness import Row, compare, show
-from tests.support.servers import ADMIN_KEY, Server
+from tests.support.servers import Server
 
 FORMATS = {
     "CSV": ("text/csv", csv.write_csv, csv.read_csv),
@@ -38,10 +37,10 @@ def forecasts() -> pa.Table:
     return pa.concat_tables(tables).combine_chunks()
 
 
-def download(url: str, media_type: str) -> bytes:
-    request = Request(url, headers={"Authorization": f"Bearer {ADMIN_KEY}", "Accept": media_type})
-    with build_opener(ProxyHandler({})).open(request) as response:
-        return bytes(response.read())
+def download(server: Server, route: str, media_type: str) -> bytes:
+    response, content = workload.Connection(server.port).ask("GET", route, Accept=media_type)
+    assert response.status == 200, content
+    return content
 
 
 def written(write: Callable[..., None], table: pa.Table) -> pa.Buffer:
@@ -56,12 +55,12 @@ def check(read: Callable[..., pa.Table], ours: bytes, theirs: Any) -> None:
 
 def measure(database: str, table: pa.Table) -> Iterator[Row]:
     with workload.database_urls(database) as (url, _), Server(url) as server:
-        route = f"{server.url}{hub_workload.load(server)}/forecasts"
+        route = f"{hub_workload.load(server)}/forecasts"
         for name, (media_type, write, read) in FORMATS.items():
             row = compare(
                 f"{name} export of {len(table):,} forecasts of {len(hub_workload.LEVELS)} quantiles",
                 f"pyarrow's `{write.__name__}`",
-                ours=partial(download, route, media_type),
+                ours=partial(download, server, route, media_type),
                 theirs=partial(written, write, table),
                 check=partial(check, read),
                 runs=3,
